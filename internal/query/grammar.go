@@ -3,7 +3,6 @@ package query
 import (
 	"maps"
 	"slices"
-	"strings"
 )
 
 // A rule accepts the JSON at one place in a request and says what it means.
@@ -11,16 +10,6 @@ type rule func(at place, v value) (node, error)
 
 // options lists the keys that an object may have.
 type options map[string]rule
-
-// scalars lists keys, separated by spaces, whose values can name neither a field nor a query.
-// The engine checks their types.
-func scalars(names string) options {
-	o := options{}
-	for name := range strings.FieldsSeq(names) {
-		o[name] = scalar
-	}
-	return o
-}
 
 func (o options) and(more options) options {
 	all := maps.Clone(o)
@@ -61,13 +50,6 @@ func field(at place, v value) (node, error) {
 		return nil, at.want("the name of a field")
 	}
 	return fieldName(v.text), nil
-}
-
-func path(at place, v value) (node, error) {
-	if v.kind != stringKind {
-		return nil, at.want("the path of a nested field")
-	}
-	return nestedPath(v.text), nil
 }
 
 // only accepts an option at its harmless settings.
@@ -164,14 +146,6 @@ func keyedByField(content rule, beside options) rule {
 		}
 		f.beside, err = beside.parse(at, v.without(f.field))
 		return f, err
-	}
-}
-
-// inNested marks what a rule accepts as running against nested documents.
-func inNested(content rule) rule {
-	return func(at place, v value) (node, error) {
-		at.nested = true
-		return content(at, v)
 	}
 }
 
