@@ -10,20 +10,25 @@ func aggregations(at place, v value) (node, error) { return labelled(aggregation
 
 func aggregation(at place, v value) (node, error) {
 	allowed := options{"aggs": aggregations, "aggregations": aggregations, "meta": meta}
-	types := 0
+	var types []member
 	for _, m := range v.members {
 		if allowed[m.name] != nil {
 			continue
 		}
-		if allowed[m.name] = aggregationRule(m.name); allowed[m.name] == nil {
+		allowed[m.name] = aggregationRule(m.name)
+		if allowed[m.name] == nil {
 			return nil, at.notAllowed(m.name)
 		}
-		at.nested = at.nested || m.name == "nested"
-		types++
+		types = append(types, m)
 	}
-	if types != 1 {
+	if len(types) != 1 {
 		return nil, at.want("an object with exactly one type of aggregation")
 	}
+	level, err := levelInside(at, types[0])
+	if err != nil {
+		return nil, err
+	}
+	at.level = level
 	return allowed.parse(at, v)
 }
 

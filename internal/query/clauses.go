@@ -125,7 +125,7 @@ func geoBox(at place, v value) (node, error) {
 // functionScore repeats the filter beneath the functions. The engine may score a document before
 // an outer filter rejects it, and a function that fails on one reveals it and quotes its value.
 func functionScore(at place, v value) (node, error) {
-	if at.nested {
+	if at.isNested() {
 		return nil, refused("[function_score] is not allowed in %s: among nested documents it cannot be filtered", at)
 	}
 	functions := scoreFunctions()
@@ -140,7 +140,22 @@ func functionScore(at place, v value) (node, error) {
 	if inner == nil {
 		inner = matchAll()
 	}
-	return parsed.with("query", filtered{inner}), nil
+	return scored{parsed, inner}, nil
+}
+
+// A scored is the content of a function_score query.
+type scored struct {
+	options object
+	query   node
+}
+
+func (s scored) write(w *writer) {
+	if w.highlighting {
+		// The filter's words would be marked, so it is left out, and with it everything that needs it.
+		object{{"query", s.query}}.write(w)
+		return
+	}
+	s.options.with("query", filtered{s.query}).write(w)
 }
 
 func scoreFunctions() options {

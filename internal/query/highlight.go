@@ -23,7 +23,7 @@ func highlighting(at place, v value) (node, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := highlight{options: parsed, nested: at.nested}
+	h := highlight{options: parsed, nested: at.isNested()}
 	fields, ok := v.get("fields")
 	if !ok {
 		return h, nil
@@ -60,7 +60,8 @@ func (h highlight) write(w *writer) {
 	out.write(w)
 }
 
-// A highlightQuery selects words in documents that have passed the filter, so it carries none.
+// A highlightQuery selects words in documents that have passed the filter, so none is put
+// around it. A knn inside it searches the whole shard, and keeps its own.
 type highlightQuery struct{ query node }
 
 func highlightClause(at place, v value) (node, error) {

@@ -29,11 +29,11 @@ func NotAllowed(feature string) error { return place{}.notAllowed(feature) }
 type place struct {
 	parent *place
 	name   string
-	// nested is set where clauses run against nested documents, which carry no tokens.
-	nested bool
+	// level is the path of the nested documents that clauses here run against. It is empty at the root.
+	level string
 }
 
-func (p place) in(name string) place { return place{parent: &p, name: name, nested: p.nested} }
+func (p place) in(name string) place { return place{parent: &p, name: name, level: p.level} }
 
 func (p place) String() string {
 	var names []string

@@ -42,7 +42,7 @@ type Scope struct {
 	secrets  []string            // words that mark an error as quoting the filter
 	types    map[string][]string // the usable fields, with their type in each index that maps them
 	names    []string            // the same fields, sorted
-	nested   map[string]bool     // nested objects that hold a usable field
+	nested   map[string]bool     // every nested object, and whether a request may name it
 	defaults []weighted
 }
 
@@ -67,11 +67,21 @@ func NewScope(indexes []Index) *Scope {
 	maps.DeleteFunc(s.types, func(name string, _ []string) bool { return barred[name] })
 	s.names = slices.Sorted(maps.Keys(s.types))
 	for _, index := range indexes {
-		for _, path := range index.Mapping.nested {
-			s.nested[path] = len(s.matching(path+".*", anyType)) > 0
-		}
+		s.addNested(index.Mapping)
 	}
 	return s
+}
+
+// addNested lets a request name a nested object only if it holds a usable field in every index
+// that has it. Otherwise its hidden objects could be counted.
+func (s *Scope) addNested(mapping *Mapping) {
+	for _, path := range mapping.nested {
+		holdsUsable := slices.ContainsFunc(s.names, func(name string) bool {
+			return isBeneath(name, path) && mapping.TypeOf(name) != ""
+		})
+		usableElsewhere, seen := s.nested[path]
+		s.nested[path] = holdsUsable && (usableElsewhere || !seen)
+	}
 }
 
 // filterOf writes each filter once, since a pattern can reach more indexes than a query may have clauses.

@@ -40,5 +40,12 @@ func sortKey(at place, v value) (node, error) {
 }
 
 func nestedSort(at place, v value) (node, error) {
-	return inNested(options{"path": path, "filter": clause, "max_children": scalar, "nested": nestedSort}.rule)(at, v)
+	return inNested(options{"path": path, "filter": sortFilter, "max_children": scalar, "nested": nestedSort}.rule)(at, v)
+}
+
+// sortFilter confines the filter of a nested sort to its path. The engine does not, and would
+// take values from any document that the filter matches, or fail because of one.
+func sortFilter(at place, v value) (node, error) {
+	q, err := clause(at, v)
+	return atLevel{nestedPath(at.level), q}, err
 }

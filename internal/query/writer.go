@@ -174,10 +174,6 @@ func (f onField) write(w *writer) {
 type filtered struct{ query node }
 
 func (f filtered) write(w *writer) {
-	if w.highlighting {
-		f.query.write(w)
-		return
-	}
 	object{{"bool", object{{"must", list{f.query}}, {"filter", list{scopeFilter{}}}}}}.write(w)
 }
 
