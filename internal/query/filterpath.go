@@ -1,102 +1,173 @@
 package query
 
 import (
-	"slices"
+	"math/bits"
 	"strings"
+	"unsafe"
 
 	"github.com/tidwall/gjson"
 )
 
-// maxFilterPath bounds the work of matching, which is done for every key of an answer.
-const maxFilterPath = 2048
+// These bound the work of matching, which is done for every key of an answer.
+const (
+	maxFilterPath  = 2048 // bytes
+	maxFilterKeys  = 256  // keys in all the paths together
+	maxFilterStars = 64
+)
 
 // A FilterPath is the filter_path parameter. It is applied to the cleaned answer, because in the
 // engine it could remove what the cleaning goes by. The zero FilterPath keeps everything.
-type FilterPath struct{ keep, drop []string }
+type FilterPath struct {
+	steps      []pathStep // of each path in turn
+	keep, drop progress   // at the top of an answer
+}
+
+// A pathStep is one key of a path.
+type pathStep struct {
+	pattern string
+	// anyKeys is set for a ** that stands for any number of keys. At a path's end it stands for one.
+	anyKeys bool
+	last    bool
+}
+
+// A progress says how far some paths have matched the keys that lead to a value.
+type progress struct {
+	matched bool
+	// waiting has a bit for each step that may match the next key.
+	waiting [maxFilterKeys / 64]uint64
+}
+
+func (p progress) failed() bool { return p == progress{} }
 
 // ParseFilterPath reads dotted paths separated by commas. * stands for part of a key, ** for any
 // number of keys, and a leading - drops what the path matches.
 func ParseFilterPath(text string) (FilterPath, error) {
-	var f FilterPath
 	if len(text) > maxFilterPath {
-		return f, refused("the parameter [filter_path] is longer than %d bytes", maxFilterPath)
+		return FilterPath{}, refused("the parameter [filter_path] is longer than %d bytes", maxFilterPath)
 	}
+	if strings.Count(text, "*") > maxFilterStars {
+		return FilterPath{}, refused("the parameter [filter_path] holds more than %d asterisks", maxFilterStars)
+	}
+	var f FilterPath
 	for path := range strings.SplitSeq(text, ",") {
-		if dropped, ok := strings.CutPrefix(strings.TrimSpace(path), "-"); ok {
-			f.drop = append(f.drop, dropped)
-		} else if dropped != "" {
-			f.keep = append(f.keep, dropped)
+		path, dropped := strings.CutPrefix(strings.TrimSpace(path), "-")
+		if path == "" {
+			f.drop.matched = f.drop.matched || dropped
+			continue
+		}
+		first := len(f.steps)
+		f.steps = append(f.steps, pathSteps(path)...)
+		if len(f.steps) > maxFilterKeys {
+			return FilterPath{}, refused("the paths in the parameter [filter_path] hold more than %d keys", maxFilterKeys)
+		}
+		if dropped {
+			f.await(&f.drop, first)
+		} else {
+			f.await(&f.keep, first)
 		}
 	}
 	return f, nil
 }
 
-// Apply narrows a JSON object.
-func (f FilterPath) Apply(answer []byte) []byte {
-	if len(f.drop) > 0 {
-		answer = selectPaths(answer, f.drop, false)
-	}
-	if len(f.keep) > 0 {
-		answer = selectPaths(answer, f.keep, true)
-	}
-	return answer
-}
-
-func selectPaths(answer []byte, paths []string, keep bool) []byte {
-	if out, kept := appendSelected(nil, gjson.ParseBytes(answer), paths, keep); kept {
-		return out
-	}
-	return []byte("{}")
-}
-
-// appendSelected takes the parts of the paths that are still to match. An empty one has matched.
-func appendSelected(out []byte, v gjson.Result, paths []string, keep bool) (_ []byte, kept bool) {
-	if matched := slices.Contains(paths, ""); matched || len(paths) == 0 || v.Type != gjson.JSON {
-		if matched != keep {
-			return out, false
+func pathSteps(path string) []pathStep {
+	keys := strings.Split(strings.TrimSuffix(path, "."), ".")
+	var steps []pathStep
+	for i, key := range keys {
+		last := i == len(keys)-1
+		step := pathStep{pattern: key, anyKeys: key == "**" && !last, last: last}
+		repeated := step.anyKeys && i > 0 && keys[i-1] == "**"
+		if !repeated {
+			steps = append(steps, step)
 		}
+	}
+	return steps
+}
+
+// await lets a step match the next key. A ** may stand for no key, so the step after it waits too.
+func (f FilterPath) await(p *progress, step int) {
+	p.waiting[step/64] |= 1 << (step % 64)
+	if f.steps[step].anyKeys {
+		f.await(p, step+1)
+	}
+}
+
+// Apply narrows a JSON object. It reads the answer in place, and writes at most one copy.
+func (f FilterPath) Apply(answer []byte) []byte {
+	keep := f.keep
+	if keep.failed() {
+		if f.drop.failed() {
+			return answer
+		}
+		keep.matched = true
+	}
+	text := unsafe.String(unsafe.SliceData(answer), len(answer)) //nolint:gosec // It is only read, and does not outlive this call.
+	out, kept := f.appendSelected(make([]byte, 0, len(answer)), gjson.Parse(text), keep, f.drop)
+	if !kept {
+		return []byte("{}")
+	}
+	return out
+}
+
+func (f FilterPath) appendSelected(out []byte, v gjson.Result, keep, drop progress) (_ []byte, kept bool) {
+	isLeaf := v.Type != gjson.JSON
+	switch {
+	case drop.matched, keep.failed(), isLeaf && !keep.matched:
+		return out, false
+	case isLeaf, keep.matched && drop.failed():
 		return append(out, v.Raw...), true
 	}
-	start, closing := len(out), byte(']')
-	if v.IsObject() {
-		closing = '}'
-	}
+	start := len(out)
+	isObject := v.IsObject()
 	out = append(out, v.Raw[0])
 	for key, content := range v.ForEach {
-		before, rest, some := len(out), paths, false
-		if closing == '}' {
-			out = appendKey(out, key)
-			for name := range strings.SplitSeq(key.Str, ".") {
-				rest = advance(rest, name)
-			}
+		before := len(out)
+		var some bool
+		if isObject {
+			out, some = f.appendSelected(appendKey(out, key), content, f.after(keep, key.Str), f.after(drop, key.Str))
 		} else {
-			out = separate(out)
+			out, some = f.appendSelected(separate(out), content, keep, drop)
 		}
-		if out, some = appendSelected(out, content, rest, keep); !some {
+		if !some {
 			out = out[:before]
 		}
 		kept = kept || some
 	}
-	if !kept { // As in the engine, whatever ends up empty goes.
+	switch {
+	case !kept: // As in the engine, whatever ends up empty goes.
 		return out[:start], false
+	case isObject:
+		return append(out, '}'), true
 	}
-	return append(out, closing), true
+	return append(out, ']'), true
 }
 
-// advance returns what is left of each path after one more key.
-func advance(paths []string, name string) []string {
-	var left []string
-	for _, path := range paths {
-		first, rest, _ := strings.Cut(path, ".")
-		for first == "**" && rest != "" {
-			left = append(left, path)
-			path = rest
-			first, rest, _ = strings.Cut(path, ".")
+// after returns the progress beneath a key. A key with dots counts as several.
+func (f FilterPath) after(p progress, key string) progress {
+	for name := range strings.SplitSeq(key, ".") {
+		if p.matched || p.failed() {
+			break
 		}
-		if path == "" || Match(first, name) {
-			left = append(left, rest)
+		p = f.advance(p, name)
+	}
+	return p
+}
+
+// advance tries each waiting step once.
+func (f FilterPath) advance(p progress, name string) progress {
+	var next progress
+	for word, waiting := range p.waiting {
+		for ; waiting != 0; waiting &= waiting - 1 {
+			i := word*64 + bits.TrailingZeros64(waiting)
+			switch step := f.steps[i]; {
+			case step.anyKeys:
+				f.await(&next, i)
+			case !Match(step.pattern, name):
+			case step.last:
+				return progress{matched: true}
+			default:
+				f.await(&next, i+1)
+			}
 		}
 	}
-	slices.Sort(left)
-	return slices.Compact(left)
+	return next
 }

@@ -41,8 +41,56 @@ func parseLucene(text string) (*luceneQuery, error) {
 	return &luceneQuery{tokens}, nil
 }
 
+// lucenePatternCost checks the text of a query_string, and returns what its patterns cost in one field.
+func lucenePatternCost(at place, text string) (int, error) {
+	tokens, err := scanLucene(text)
+	if err != nil {
+		return 0, err
+	}
+	total := 0
+	for i, t := range tokens {
+		if t.kind != termToken {
+			continue
+		}
+		if err := checkScalar(at, stringValue(unescape(t.text))); err != nil {
+			return 0, err
+		}
+		query, pattern := lucenePattern(t.text, tokens[i+1:])
+		n, err := patternCost(at, query, pattern)
+		if err != nil {
+			return 0, err
+		}
+		total += n
+	}
+	return total, nil
+}
+
+// lucenePattern names the query that a term becomes. A plain word or a phrase has no pattern.
+func lucenePattern(term string, following []token) (query, pattern string) {
+	switch {
+	case term[0] == '"':
+		return "", ""
+	case term[0] == '/':
+		return "regexp", term[1 : len(term)-1]
+	case strings.ContainsAny(term[:1], "[{<>"):
+		return "range", term
+	case strings.ContainsAny(term, "*?"):
+		return "wildcard", term
+	}
+	for _, t := range following {
+		if t.kind != suffixToken {
+			break
+		}
+		if t.text[0] == '~' {
+			return "fuzzy", term
+		}
+	}
+	return "", ""
+}
+
 // render writes the query with only usable fields. everyField says that its default field is *.
-func (q *luceneQuery) render(w *writer, everyField bool) string {
+// widest is the most fields that a name in the text stands for.
+func (q *luceneQuery) render(w *writer, everyField bool) (_ string, widest int) {
 	var b strings.Builder
 	groups := []string{""} // the field in force in each open bracket; empty for the default fields
 	named := ""            // the field named for the next term or bracket
@@ -80,17 +128,18 @@ func (q *luceneQuery) render(w *writer, everyField bool) string {
 			}
 			// A term that inherits a plain field stays bare, to be analysed with its neighbours.
 			if named != "" || field != "" && !w.scope.usable(field) {
-				text = w.luceneTerm(field, text)
+				text = w.luceneTerm(field, text, &widest)
 			}
 		}
 		b.WriteString(text)
 		named = ""
 	}
-	return b.String()
+	return b.String(), widest
 }
 
-// luceneTerm looks for one term in a field, or in each field that a pattern covers.
-func (w *writer) luceneTerm(field, term string) string {
+// luceneTerm looks for one term in a field, or in each field that a pattern covers. It raises
+// widest to the number of those fields.
+func (w *writer) luceneTerm(field, term string, widest *int) string {
 	var fields []string
 	switch {
 	case field == "*" && term == "*":
@@ -102,6 +151,7 @@ func (w *writer) luceneTerm(field, term string) string {
 	default:
 		fields = w.searchable(field)
 	}
+	*widest = max(*widest, len(fields))
 	if !w.room(len(fields) * len(term)) {
 		return ""
 	}

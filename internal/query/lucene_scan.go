@@ -8,11 +8,8 @@ import (
 	"unicode/utf8"
 )
 
-const (
-	maxQueryString = 32_000 // bytes, as in the engine
-	maxBrackets    = 200
-	maxRegexp      = 1000 // bytes, as the engine allows a regexp query
-)
+// maxBrackets bounds the nesting of a query string, in either syntax.
+const maxBrackets = 200
 
 type tokenKind uint8
 
@@ -47,8 +44,8 @@ var (
 
 // scanLucene splits Lucene's classic query syntax into tokens.
 func scanLucene(text string) ([]token, error) {
-	if len(text) > maxQueryString {
-		return nil, refused("the query string is longer than %d bytes", maxQueryString)
+	if len(text) > maxText {
+		return nil, refused("the query string is longer than %d bytes", maxText)
 	}
 	var tokens []token
 	for rest := strings.TrimLeft(text, luceneSpace); rest != ""; rest = strings.TrimLeft(rest, luceneSpace) {
@@ -56,13 +53,25 @@ func scanLucene(text string) ([]token, error) {
 		if length == 0 {
 			return nil, malformed("cannot parse the query string at [%s]", shorten(rest))
 		}
-		if t.text[0] == '/' && length > maxRegexp {
-			return nil, refused("a regular expression in the query string is longer than %d bytes", maxRegexp)
+		if endsInDoubt(t.text) {
+			return nil, malformed("cannot tell where [%s] ends in the query string", shorten(t.text))
 		}
 		tokens = append(tokens, t)
 		rest = rest[length:]
 	}
 	return tokens, nil
+}
+
+// endsInDoubt reports a regular expression or range that the engine might end elsewhere, and so
+// find patterns that were never measured.
+func endsInDoubt(token string) bool {
+	switch token[0] {
+	case '/':
+		return strings.HasSuffix(token, `\/`)
+	case '[', '{':
+		return strings.ContainsAny(token[:len(token)-1], "]}") || strings.Contains(token, `\\"`)
+	}
+	return false
 }
 
 // nextToken returns the token that starts text and the bytes that it takes, or 0 if there is none.

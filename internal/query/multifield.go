@@ -13,6 +13,8 @@ type multiField struct {
 	options object
 	// lucene is the text of a query_string, which can name further fields.
 	lucene *luceneQuery
+	// cost is that of the text in one field.
+	cost cost
 }
 
 // A weighted is a field or pattern with its boost, as in "title^2".
@@ -30,10 +32,6 @@ const queryStringOptions = "query analyzer default_operator analyze_wildcard len
 	"fuzzy_prefix_length fuzzy_max_expansions fuzzy_transpositions auto_generate_synonyms_phrase_query "
 
 func simpleQueryString(at place, v value) (node, error) {
-	// The engine's parser recurses on each bracket, and an overflow of its stack stops the node.
-	if text, _ := v.get("query"); strings.Count(text.text, "(") > maxBrackets {
-		return nil, refused("%s holds more than %d brackets", at.in("query"), maxBrackets)
-	}
 	return parseMultiField(at, v, clauseOptions(queryStringOptions+"flags"))
 }
 
@@ -63,6 +61,10 @@ func parseMultiField(at place, v value, allowed options) (multiField, error) {
 		return multiField{}, err
 	}
 	q := multiField{options: parsed}
+	q.cost, err = textCost(at, at.name, v)
+	if err != nil {
+		return multiField{}, err
+	}
 	fields, ok := v.get("fields")
 	if !ok {
 		return q, nil
@@ -95,13 +97,22 @@ func (q multiField) write(w *writer) {
 	if len(fields) == 0 {
 		fields = w.scope.defaults
 	}
-	out := q.options.with("fields", stringsValue(w.weightedFields(fields)))
+	names := w.weightedFields(fields)
+	out := q.options.with("fields", stringsValue(names))
 	everyField := slices.ContainsFunc(fields, func(f weighted) bool { return f.name == "*" })
 	if everyField && out.get("lenient") == nil {
 		out = out.with("lenient", boolValue(true)) // The engine's default when it expands * itself.
 	}
+	searched := len(names)
 	if q.lucene != nil {
-		out = out.with("query", stringValue(q.lucene.render(w, everyField)))
+		text, widest := q.lucene.render(w, everyField)
+		out = out.with("query", stringValue(text))
+		searched = max(searched, widest)
+	}
+	var spent cost
+	spent.add(q.cost, searched)
+	if w.err == nil {
+		w.err = spent.check()
 	}
 	out.write(w)
 }

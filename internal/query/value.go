@@ -74,6 +74,18 @@ func (v value) with(name string, content value) value {
 	return v
 }
 
+// size is about the length of the value as JSON.
+func (v value) size() int {
+	size := len(v.text) + len(`"",`)
+	for _, item := range v.items {
+		size += item.size()
+	}
+	for _, m := range v.members {
+		size += len(m.name) + len(`"":`) + m.value.size()
+	}
+	return size
+}
+
 // asList follows the engine in taking one item for a list of one.
 func (v value) asList() []value {
 	if v.kind == arrayKind {
@@ -102,7 +114,7 @@ func (d *decoder) decode(body []byte) (value, error) {
 	if v.kind != objectKind {
 		return value{}, malformed("the body must be a JSON object")
 	}
-	return v, nil
+	return v, checkCost(v)
 }
 
 type decoder struct {
