@@ -158,7 +158,7 @@ func fixedBuckets(kind string, v value) float64 {
 }
 
 // histogramBuckets estimates the buckets between extended_bounds. Where it cannot read them it
-// returns 0, and they are left to the engine's search.max_buckets.
+// returns 0, and they are left to a [Probe].
 func histogramBuckets(kind string, v, bounds value) float64 {
 	low, _ := bounds.get("min")
 	high, _ := bounds.get("max")
@@ -195,7 +195,11 @@ var (
 
 func intervalMillis(histogram value) float64 {
 	for _, name := range []string{"fixed_interval", "calendar_interval", "interval"} {
-		if interval, ok := histogram.get(name); ok {
+		interval, ok := histogram.get(name)
+		if interval.kind == numberKind {
+			return numberOrNaN(interval.text)
+		}
+		if ok {
 			return durationMillis(interval.text)
 		}
 	}
