@@ -1,13 +1,11 @@
 package api
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/identity/roles"
@@ -55,18 +53,6 @@ type descriptors struct {
 	// user is the person whose access-control document was pasted, if any.
 	user     string
 	warnings []string
-}
-
-func strictly(text []byte, out any) error {
-	decoder := json.NewDecoder(bytes.NewReader(text))
-	decoder.DisallowUnknownFields()
-	err := decoder.Decode(out)
-	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return fmt.Errorf("%q cannot be a JSON %s", wrong.Field, wrong.Value)
-	} else if err != nil {
-		return errors.New(strings.TrimPrefix(err.Error(), "json: "))
-	}
-	return nil
 }
 
 func readDescriptors(text []byte) (*descriptors, error) {

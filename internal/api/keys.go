@@ -30,6 +30,9 @@ func (a *API) issueKey(r *request) (any, error) {
 	if err := r.decode(&body); err != nil {
 		return nil, err
 	}
+	if err := checkSources(body.Sources); err != nil {
+		return nil, err
+	}
 	if len(body.Roles)+len(body.Attributes) > 0 && r.caller != admin {
 		return nil, refuse(http.StatusForbidden, "the %s may not choose roles or attributes", r.caller)
 	}

@@ -35,6 +35,9 @@ func (a *API) searchAs(r *request) (any, error) {
 	if err := r.decode(&body); err != nil {
 		return nil, err
 	}
+	if err := checkSources(body.Sources); err != nil {
+		return nil, err
+	}
 	if body.Size < 0 || body.Size > maxHits {
 		return nil, refuse(http.StatusBadRequest, "size is a number from 0 to %d", maxHits)
 	}

@@ -105,17 +105,21 @@ func (r *request) decode(out any) error {
 	if err != nil {
 		return err
 	}
-	decoder := json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(body, []byte("\ufeff"))))
-	decoder.DisallowUnknownFields()
-	if err = decoder.Decode(out); errors.Is(err, io.EOF) {
+	body = bytes.TrimPrefix(body, []byte("\ufeff"))
+	if len(bytes.TrimSpace(body)) == 0 {
 		return nil
-	} else if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		err = fmt.Errorf("%q cannot be a JSON %s", wrong.Field, wrong.Value)
-	} else if err == nil && decoder.Decode(new(json.RawMessage)) != io.EOF {
-		err = errors.New("something follows the object")
 	}
-	if err != nil {
-		return refuse(http.StatusBadRequest, "the body is not what this route takes: %s", strings.TrimPrefix(err.Error(), "json: "))
+	if err := strictly(body, out); err != nil {
+		return refuse(http.StatusBadRequest, "the body is not what this route takes: %v", err)
+	}
+	return nil
+}
+
+// checkSources refuses an empty list, which is what a caller's own choice of no source comes to.
+// It must not be taken for no choice, which means every source.
+func checkSources(sources []string) error {
+	if sources != nil && len(sources) == 0 {
+		return refuse(http.StatusBadRequest, "sources is empty; name at least one, or leave it out for every source that knows the person")
 	}
 	return nil
 }

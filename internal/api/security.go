@@ -50,10 +50,6 @@ func (p keyParts) request(r *request, name string) (keys.Request, error) {
 	if p.Metadata != nil {
 		request.Metadata, _ = json.Marshal(p.Metadata) // It was decoded from JSON.
 	}
-	// These are stored as they came, so they get a search's limits on depth and duplicate keys.
-	if _, err := query.Canonical(request.Metadata); err != nil {
-		return request, refuse(http.StatusBadRequest, "metadata: %v", err)
-	}
 	if !p.hasDescriptors() {
 		return request, nil
 	}
