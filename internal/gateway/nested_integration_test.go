@@ -94,6 +94,7 @@ func TestNestedStepsStayInsideTheDocument(t *testing.T) {
 			document{"plain", []string{"staff"}, `"comments":{"votes":[{"n":1}]}`},
 		)
 		w.grant(t, w.b, "ada", "staff")
+		ada := w.issue(t, keys.Request{User: "ada"})
 		both := "/" + w.indexA + "," + w.indexB + "/_search"
 		votes := `"nested":{"path":"comments.votes"}`
 		highest := `"max":{"field":"comments.votes.n"}`

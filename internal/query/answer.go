@@ -10,8 +10,8 @@ import (
 
 var errUnreadable = errors.New("the cluster's answer is not the JSON of a search")
 
-// Answer cleans the engine's answer to a search that succeeded. What remains keeps its spelling
-// and order, so that no number loses precision.
+// Answer cleans the engine's answer to a search that succeeded. What remains keeps its
+// spelling, so that no number loses precision.
 func (r *Rendered) Answer(answer []byte) ([]byte, error) {
 	text := string(answer)
 	if !gjson.Valid(text) {
@@ -21,8 +21,13 @@ func (r *Rendered) Answer(answer []byte) ([]byte, error) {
 	hasHits := false
 	for key, content := range gjson.Parse(text).ForEach {
 		switch key.Str {
-		case "took", "timed_out", "terminated_early", "num_reduce_phases":
+		case "took", "timed_out":
 			c.out = append(appendKey(c.out, key), content.Raw...)
+		case "terminated_early":
+			// Unasked for, it tells of a shortcut that the engine chose from the whole shard.
+			if r.mayTerminate {
+				c.out = append(appendKey(c.out, key), content.Raw...)
+			}
 		case "_shards":
 			c.out = append(appendKey(c.out, key), r.shards(content)...)
 		case "hits", "aggregations":
@@ -117,10 +122,8 @@ func (c *cleaner) hit(hit gjson.Result) {
 	for key, content := range hit.ForEach {
 		switch key.Str {
 		case "_source":
-			var shown bool
-			if c.out, shown = index.appendVisible(appendKey(c.out, key), c.nestedPath(hit), content); !shown {
-				c.out = append(c.out, "{}"...)
-			}
+			c.out = appendKey(c.out, key)
+			c.source(index, c.nestedPath(hit), content)
 		case "inner_hits":
 			c.out = appendKey(c.out, key)
 			c.results(content)
@@ -143,36 +146,14 @@ func (c *cleaner) nestedPath(hit gjson.Result) string {
 	return path
 }
 
-// appendVisible appends what may be seen of the value at a path of _source, if anything. An object
-// or array that held only hidden fields goes with them.
-func (index scopedIndex) appendVisible(out []byte, path string, v gjson.Result) (_ []byte, shown bool) {
-	if _, mapped := index.Mapping.fields[path]; mapped || v.Type != gjson.JSON {
-		if !index.Visible(path) {
-			return out, false
-		}
-		return append(out, v.Raw...), true
+func (c *cleaner) source(index scopedIndex, path string, content gjson.Result) {
+	// The engine rebuilds the _source of a nested hit too, even with no filter.
+	source := sourceCleaner{index: index, choice: &c.sources, sortKeys: c.sources.filtered || path != ""}
+	var shown bool
+	c.out, shown = source.appendVisible(c.out, path, content)
+	if !shown {
+		c.out = append(c.out, "{}"...)
 	}
-	start, empty, isObject := len(out), true, v.IsObject()
-	out = append(out, v.Raw[0])
-	for key, content := range v.ForEach {
-		before, inner, kept := len(out), path, false
-		if isObject {
-			out, inner = appendKey(out, key), joinPath(path, key.Str)
-		} else {
-			out = separate(out)
-		}
-		if out, kept = index.appendVisible(out, inner, content); !kept {
-			out = out[:before]
-		}
-		empty, shown = false, shown || kept
-	}
-	if !shown && (!empty || !index.Visible(path)) {
-		return out[:start], false
-	}
-	if isObject {
-		return append(out, '}'), true
-	}
-	return append(out, ']'), true
 }
 
 func joinPath(parent, name string) string {

@@ -15,8 +15,8 @@ type Failure struct {
 	Status int   `json:"status"`
 }
 
-// A Cause holds the parts of an engine's error that are passed on. Stack traces, node ids and
-// positions in the rewritten request are not among them.
+// A Cause holds the parts of an engine's error that are passed on. Stack traces, node ids, file
+// paths and positions in the rewritten request are not among them.
 type Cause struct {
 	RootCause    []Cause        `json:"root_cause,omitempty"`
 	Type         string         `json:"type"`
@@ -94,7 +94,8 @@ func (c censor) cause(cause *Cause) {
 	if slices.ContainsFunc(c.secrets, func(secret string) bool { return strings.Contains(cause.Reason, secret) }) {
 		cause.Reason = "the reason is withheld, because it quotes the key's filter"
 	}
-	cause.Reason = standInPattern.ReplaceAllStringFunc(positionPattern.ReplaceAllString(cause.Reason, ""), c.original)
+	cause.Reason = withoutFilePaths(positionPattern.ReplaceAllString(cause.Reason, ""))
+	cause.Reason = standInPattern.ReplaceAllStringFunc(cause.Reason, c.original)
 	for i := range cause.RootCause {
 		c.cause(&cause.RootCause[i])
 	}

@@ -28,7 +28,7 @@ func sourceFilter(at place, v value) (node, error) {
 	case boolKind:
 		return v, nil
 	case objectKind:
-		return options{"includes": sourcePaths, "include": sourcePaths, "excludes": sourcePaths, "exclude": sourcePaths}.parse(at, v)
+		return options{"includes": sourcePaths, "include": sourcePaths, "excludes": excludedPaths, "exclude": excludedPaths}.parse(at, v)
 	}
 	return sourcePaths(at, v)
 }
@@ -42,10 +42,28 @@ func sourcePaths(at place, v value) (node, error) {
 	return paths, err
 }
 
+func excludedPaths(at place, v value) (node, error) {
+	names, err := texts(at, v)
+	return exclusions(names), err
+}
+
+// Exclusions are the names and patterns that a _source filter leaves out.
+type exclusions []string
+
+func (e exclusions) write(w *writer) {
+	paths := make(list, len(e))
+	for i, name := range e {
+		w.sources.exclude(name)
+		paths[i] = sourcePath(name)
+	}
+	paths.write(w)
+}
+
 // A sourcePath is a name or pattern in a _source filter. It need not be mapped.
 type sourcePath string
 
 func (p sourcePath) write(w *writer) {
+	w.sources.filtered = true
 	if name := string(p); isPattern(name) || w.scope.inSource(name) {
 		w.quote(name)
 	} else {

@@ -24,12 +24,14 @@ func Hiding(names ...string) Visibility {
 	}
 }
 
-// An Index is one concrete index as one key may see it. Every field but DefaultFields is required.
+// An Index is one concrete index as one key may see it. Name, Mapping, Visible and Filter are required.
 type Index struct {
 	Name    string
 	Mapping *Mapping
 	Visible Visibility
 	Filter  Filter
+	// LimitsFields must be set if Visible can hide a field inside an object that it shows.
+	LimitsFields bool
 	// DefaultFields is the index.query.default_field setting. Empty means every field.
 	DefaultFields []string
 }

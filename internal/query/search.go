@@ -1,6 +1,9 @@
 package query
 
-import "net/url"
+import (
+	"net/url"
+	"slices"
+)
 
 // A Search is a request that the grammar has accepted. It may be rendered for any scope.
 type Search struct {
@@ -90,8 +93,11 @@ type Rendered struct {
 	// Body is one line of JSON.
 	Body []byte
 
-	scope  *Scope
-	absent []string
+	scope   *Scope
+	absent  []string
+	sources sourceChoice
+	// mayTerminate is set if the caller gave terminate_after.
+	mayTerminate bool
 }
 
 // Render writes the search so that it finds only what the scope allows.
@@ -101,5 +107,14 @@ func (s *Search) Render(scope *Scope) (*Rendered, error) {
 	if w.err != nil {
 		return nil, w.err
 	}
-	return &Rendered{Indexes: scope.Names(), Params: s.settings, Body: w.out, scope: scope, absent: w.absent}, nil
+	slices.Sort(w.sources.excluded)
+	return &Rendered{
+		Indexes:      scope.Names(),
+		Params:       s.settings,
+		Body:         w.out,
+		scope:        scope,
+		absent:       w.absent,
+		sources:      w.sources,
+		mayTerminate: s.rest.get("terminate_after") != nil,
+	}, nil
 }

@@ -29,6 +29,7 @@ type writer struct {
 	err   error
 
 	absent       []string // the names that stand-ins replace, by number
+	sources      sourceChoice
 	filterCopies int
 	patterns     int
 	// highlighting is set inside a query that only selects words in documents already found.
