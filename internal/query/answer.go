@@ -89,7 +89,8 @@ func (c *cleaner) results(v gjson.Result) {
 	case v.IsObject():
 		c.out = append(c.out, '{')
 		for key, content := range v.ForEach {
-			if c.out = appendKey(c.out, key); key.Str == "hits" && content.IsArray() {
+			c.out = appendKey(c.out, key)
+			if key.Str == "hits" && content.IsArray() {
 				c.each(content, c.hit)
 			} else {
 				c.results(content)
