@@ -278,7 +278,9 @@ func textCost(at place, query string, how value) (cost, error) {
 		if fuzzy && len(text.text) > maxFuzzyText {
 			return cost{}, refused("%s is longer than %d bytes, the most that [fuzziness] allows", at, maxFuzzyText)
 		}
-		if fuzzy || query == "match_bool_prefix" || matchType.text == "bool_prefix" {
+		if fuzzy {
+			c.patterns = fuzzyWeight * len(text.text)
+		} else if query == "match_bool_prefix" || matchType.text == "bool_prefix" {
 			c.patterns = len(text.text)
 		}
 	}

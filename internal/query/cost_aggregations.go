@@ -16,6 +16,8 @@ const (
 	maxResults = 250_000
 	// bytesPerResult is how much of a label or meta, which each bucket repeats, counts as a result.
 	bytesPerResult = 100
+	// keysPerResult is how many of the keys that a composite has room for count as a result.
+	keysPerResult = 10
 	// A sketch of percentiles counts as this many results, and a finer one than the default as more.
 	sketchResults     = 10
 	fineSketchResults = 500
@@ -32,7 +34,8 @@ func (s *survey) addAggregations(at place, v value) error {
 	}
 	if results > maxResults {
 		return refused("%s would make more than %d results whatever is found: "+
-			"the buckets of [ranges], [filters] and [extended_bounds] multiply with what is beneath them", at, maxResults)
+			"the buckets of [ranges], [filters] and [extended_bounds] multiply with what is beneath them, "+
+			"and a composite's [size] with its [sources]", at, maxResults)
 	}
 	return nil
 }
@@ -129,6 +132,9 @@ func metricResults(kind string, v value) float64 {
 	values, _ := v.get("values")
 	listed := float64(len(percents.items) + len(values.items))
 	switch kind {
+	case "composite": // It makes room for its whole size at the start.
+		sources, _ := v.get("sources")
+		return numberAt(v, "size", 10) * float64(len(sources.items)) / keysPerResult
 	case "median_absolute_deviation":
 		return fineSketchResults
 	case "percentiles", "percentile_ranks":

@@ -10,6 +10,8 @@ const (
 	maxRegexpSize  = 2000 // characters once repetitions are written out
 	maxRegexpDepth = 50   // groups within groups
 	maxStates      = 10_000
+	// fuzzyWeight is what each byte of a fuzzy term costs, since it has states for each number of edits.
+	fuzzyWeight = 4
 )
 
 // patternCost estimates the states of the automaton that the engine makes of a term, given the name
@@ -22,6 +24,8 @@ func patternCost(at place, query, pattern string) (int, error) {
 	switch query {
 	case "regexp":
 		return regexpCost(at, pattern)
+	case "fuzzy":
+		return fuzzyWeight * len(pattern), nil
 	case "wildcard":
 		_, afterStar, _ := strings.Cut(pattern, "*")
 		return statesOf(len(pattern), strings.Count(afterStar, "?")), nil

@@ -37,7 +37,7 @@ func TestOrdinarySearchesAreWithinTheLimits(t *testing.T) {
 	page := strings.Repeat(`It's a well-known (and "quoted") fact, e.g. 3 + 4 is 7. `, 80)
 	for _, body := range []string{
 		textSearch("simple_query_string", page, ""),
-		textSearch("multi_match", page, `,"fuzziness":"AUTO"`),
+		textSearch("multi_match", page, `,"fuzziness":"AUTO","fields":["t*","body"]`),
 		textSearch("simple_query_string", numbered(`"new york %d"`, " | ", 900), `,"default_operator":"and"`),
 		textSearch("simple_query_string", numbered(`(a%d + b)`, " | ", 500), ""),
 		textSearch("query_string", numbered(`title:w%d*`, " OR ", 900), ""),
@@ -83,6 +83,7 @@ func TestCostlySearchesAreRefused(t *testing.T) {
 		{termSearch("regexp", `(a{99}~)){99}`), "written out"},
 		{termSearch("regexp", `(a{11})*&(a{13})*&(a{17})*`), "written out"},
 		{`{"query":{"term":{"title":{"value":"` + long + `","case_insensitive":true}}}}`, "term pattern"},
+		{manyClauses(`{"fuzzy":{"title":"`+long[1:]+`"}}`, 26), "patterns of the search"},
 		{manyClauses(`{"regexp":{"title":".*a.{12}"}}`, 11), "patterns of the search"},
 		{manyClauses(`{"match":{"title":"`+strings.Repeat("a ", 1000)+`"}}`, 101), "words"},
 		{`{"aggs":{"match":{"filters":{"filters":[{"regexp":{"title":"a{9999}"}}]}}}}`, "written out"},
@@ -97,6 +98,7 @@ func TestCostlySearchesAreRefused(t *testing.T) {
 		{stackedAggs(`"range":{"field":"n","ranges":[{},{},{},{}]}`, 10), "results"},
 		{`{"aggs":{"h":{"histogram":{"interval":"1","extended_bounds":{"min":0,"max":1e9}}}}}`, "[extended_bounds]"},
 		{`{"aggs":{"h":{"date_histogram":{"fixed_interval":"1s","extended_bounds":{"min":"2020-01-01","max":"now+1y/d"}}}}}`, "[extended_bounds]"},
+		{`{"aggs":{` + numbered(`"%d":{"composite":{"size":65000,"sources":[{"n":{"terms":{}}}]}}`, ",", 40) + `}}`, "[sources]"},
 		{`{"sort":[` + strings.Repeat(`"n",`, maxSortKeys) + `"n"]}`, "[sort]"},
 		{`{"_source":{"excludes":"` + strings.Repeat("*a", maxSourceStars+1) + `"}}`, "asterisks"},
 		{`{"fields":[{"field":"n","format":"` + strings.Repeat("[", maxKeyword+1) + `"}]}`, "format]"},
@@ -144,7 +146,7 @@ func FuzzPatternCost(f *testing.F) {
 		asRegexp, _ := patternCost(at, "regexp", text)
 		asLucene, _ := lucenePatternCost(at, text)
 		asSimple, _ := simplePatternCost(at, text, intValue(flags))
-		if min(asRegexp, asLucene, asSimple) < 0 || asRegexp > maxStates || asSimple > len(text) {
+		if min(asRegexp, asLucene, asSimple) < 0 || asRegexp > maxStates || asSimple > fuzzyWeight*len(text) {
 			t.Errorf("%q costs %d, %d and %d", text, asRegexp, asLucene, asSimple)
 		}
 	})

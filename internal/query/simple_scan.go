@@ -1,7 +1,6 @@
 package query
 
 import (
-	"slices"
 	"strconv"
 	"strings"
 )
@@ -74,20 +73,22 @@ func simplePatternCost(at place, text string, flagList value) (int, error) {
 			return 0, err
 		}
 	}
-	if len(s.patterns) > 0 && slices.Max(s.patterns) > maxRegexp {
+	if s.longestPattern > maxRegexp {
 		return 0, refused("a prefix or fuzzy pattern in %s is longer than %d bytes", at, maxRegexp)
 	}
-	total := 0
-	for _, length := range s.patterns {
-		total += length
-	}
-	return total, nil
+	return s.patterns, nil
 }
 
 // A simpleScanner splits a simple_query_string where the engine does.
 type simpleScanner struct {
-	flags    simpleFlags
-	patterns []int // the lengths of prefixes and fuzzy terms
+	flags          simpleFlags
+	patterns       int // what the prefixes and fuzzy terms cost
+	longestPattern int
+}
+
+func (s *simpleScanner) addPattern(length, weight int) {
+	s.patterns += length * weight
+	s.longestPattern = max(s.longestPattern, length)
 }
 
 // special returns the first byte of text if it has a meaning under the flags, with a space for any
@@ -217,7 +218,7 @@ func (s *simpleScanner) afterWord(text string) string {
 	end := 0
 	for !s.endsWord(text[end:]) {
 		if end > 0 && text[end] == '~' && s.flags&fuzzyFlag != 0 {
-			s.patterns = append(s.patterns, end)
+			s.addPattern(end, fuzzyWeight)
 			return s.afterNumber(text[end:])
 		}
 		if s.special(text[end:]) == '\\' && end+1 < len(text) {
@@ -226,7 +227,7 @@ func (s *simpleScanner) afterWord(text string) string {
 		end++
 	}
 	if text[end-1] == '*' && s.flags&prefixFlag != 0 {
-		s.patterns = append(s.patterns, end)
+		s.addPattern(end, 1)
 	}
 	return text[end:]
 }
