@@ -13,6 +13,7 @@ const (
 	maxFilterPath  = 2048 // bytes
 	maxFilterKeys  = 256  // keys in all the paths together
 	maxFilterStars = 64
+	maxFilterDeep  = 48 // keys that follow a **, which are tried at every depth
 )
 
 // A FilterPath is the filter_path parameter. It is applied to the cleaned answer, because in the
@@ -28,6 +29,11 @@ type pathStep struct {
 	// anyKeys is set for a ** that stands for any number of keys. At a path's end it stands for one.
 	anyKeys bool
 	last    bool
+	wild    bool // The pattern has a *.
+}
+
+func (s pathStep) matches(name string) bool {
+	return s.pattern == name || s.wild && Match(s.pattern, name)
 }
 
 // A progress says how far some paths have matched the keys that lead to a value.
@@ -49,6 +55,7 @@ func ParseFilterPath(text string) (FilterPath, error) {
 		return FilterPath{}, refused("the parameter [filter_path] holds more than %d asterisks", maxFilterStars)
 	}
 	var f FilterPath
+	deep := 0
 	for path := range strings.SplitSeq(text, ",") {
 		path, dropped := strings.CutPrefix(strings.TrimSpace(path), "-")
 		if path == "" {
@@ -59,6 +66,12 @@ func ParseFilterPath(text string) (FilterPath, error) {
 		f.steps = append(f.steps, pathSteps(path)...)
 		if len(f.steps) > maxFilterKeys {
 			return FilterPath{}, refused("the paths in the parameter [filter_path] hold more than %d keys", maxFilterKeys)
+		}
+		if _, rest, ok := strings.Cut(path, "**."); ok {
+			deep += 1 + strings.Count(rest, ".")
+		}
+		if deep > maxFilterDeep {
+			return FilterPath{}, refused("the parameter [filter_path] has more than %d keys that follow a **", maxFilterDeep)
 		}
 		if dropped {
 			f.await(&f.drop, first)
@@ -74,7 +87,7 @@ func pathSteps(path string) []pathStep {
 	var steps []pathStep
 	for i, key := range keys {
 		last := i == len(keys)-1
-		step := pathStep{pattern: key, anyKeys: key == "**" && !last, last: last}
+		step := pathStep{pattern: key, anyKeys: key == "**" && !last, last: last, wild: isPattern(key)}
 		repeated := step.anyKeys && i > 0 && keys[i-1] == "**"
 		if !repeated {
 			steps = append(steps, step)
@@ -161,7 +174,7 @@ func (f FilterPath) advance(p progress, name string) progress {
 			switch step := f.steps[i]; {
 			case step.anyKeys:
 				f.await(&next, i)
-			case !Match(step.pattern, name):
+			case !step.matches(name):
 			case step.last:
 				return progress{matched: true}
 			default:

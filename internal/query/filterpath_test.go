@@ -8,9 +8,10 @@ import (
 
 func TestFilterPathLimits(t *testing.T) {
 	for paths, words := range map[string]string{
-		strings.Repeat("a", maxFilterPath+1):  "longer than",
-		strings.Repeat("**.", 680):            "asterisks",
-		strings.Repeat("a,", maxFilterKeys+1): "keys",
+		strings.Repeat("a", maxFilterPath+1):        "longer than",
+		strings.Repeat("**.", 680):                  "asterisks",
+		strings.Repeat("a,", maxFilterKeys+1):       "keys",
+		"**." + strings.Repeat("a.", maxFilterDeep): "follow a **",
 	} {
 		_, err := ParseFilterPath(paths)
 		wantRefusal(t, err, words)
@@ -63,7 +64,7 @@ func leadsTo(path, keys []string) bool {
 
 func BenchmarkFilterPathWorstCase(b *testing.B) {
 	answer := []byte(`{"` + strings.Repeat("a.", 1<<15) + `a":1}`)
-	f, err := ParseFilterPath("**." + strings.Repeat("a.", maxFilterKeys-2) + "b")
+	f, err := ParseFilterPath("**." + strings.Repeat("a.", maxFilterDeep-1) + "b")
 	must(b, err)
 	b.SetBytes(int64(len(answer)))
 	for b.Loop() {

@@ -22,11 +22,13 @@ func parseLucene(text string) (*luceneQuery, error) {
 	for i, t := range tokens {
 		switch t.kind {
 		case openToken:
-			if depth++; depth > maxBrackets {
+			depth++
+			if depth > maxBrackets {
 				return nil, refused("the query string is nested more than %d brackets deep", maxBrackets)
 			}
 		case closeToken:
-			if depth--; depth < 0 {
+			depth--
+			if depth < 0 {
 				return nil, malformed("the query string closes a bracket that is not open")
 			}
 		case fieldToken:
