@@ -2,6 +2,7 @@
 # Runs the gateway's and the keys' tests against each supported engine, one engine at a time.
 #   matrix.sh [VERSION…]     The default is 2.19.4 3.4.0 3.5.0 (OpenSearch) and 8.19.21 (Elasticsearch).
 # MATRIX_RUN chooses among the tests of the built binary; "." is all of them.
+# The gateway's tests include the twin test; CONTRIBUTING.md has the variables that make it run longer.
 set -uo pipefail
 cd "$(dirname "$0")/.." || exit
 port=${MATRIX_PORT:-19400}
@@ -18,7 +19,7 @@ trap stop EXIT
 for version in "$@"; do
   # A test that needs what only some engines have says so in its name.
   case $version in
-    8.*) script=scripts/elasticsearch.sh skip='SecurityPlugin|KNN|NeedElasticsearch' ;;
+    8.*) script=scripts/elasticsearch.sh skip='SecurityPlugin|KNN|NeedElasticsearch|^TestTwins' ;;
     3.5.*) script=scripts/opensearch.sh skip='SecurityPlugin|^TestElasticsearch' ;;
     *) script=scripts/opensearch.sh skip='KNN|^TestElasticsearch' ;;
   esac
@@ -27,7 +28,7 @@ for version in "$@"; do
   chmod 755 "$dir"
   if "$script" start "$dir" "$port" "$version"; then
     result=ok
-    go test -tags integration -count=1 -p 1 -skip "$skip" ./internal/gateway ./identity/keys || result=FAIL
+    go test -tags integration -count=1 -p 1 -timeout 2h -skip "$skip" ./internal/gateway ./identity/keys || result=FAIL
     go test -tags integration -count=1 -timeout 30m -skip "$skip" -run "$run" ./integration || result=FAIL
   fi
   stop

@@ -46,7 +46,12 @@ func must(t testing.TB, err error) {
 // newWorld creates no index: put and grant do, when they first need one.
 func newWorld(t testing.TB) *world {
 	t.Helper()
-	w := &world{engine: testbed.OpenSearch(t)}
+	return newWorldOn(t, testbed.OpenSearch(t))
+}
+
+func newWorldOn(t testing.TB, engine testbed.Engine) *world {
+	t.Helper()
+	w := &world{engine: engine}
 	name := testbed.Name()
 	w.a, w.b = name+"a", name+"b"
 	w.indexA, w.indexB = store.ContentIndex(w.a), store.ContentIndex(w.b)

@@ -3,6 +3,7 @@ package query
 import (
 	"maps"
 	"slices"
+	"strings"
 )
 
 // A rule accepts the JSON at one place in a request and says what it means.
@@ -55,6 +56,9 @@ func field(at place, v value) (node, error) {
 // only accepts an option at its harmless settings.
 func only(settings ...string) rule {
 	return func(at place, v value) (node, error) {
+		if !v.isScalar() {
+			return nil, at.want(strings.Join(settings, " or "))
+		}
 		if !slices.Contains(settings, v.text) {
 			return nil, at.parent.notAllowed(at.name)
 		}
