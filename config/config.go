@@ -31,7 +31,7 @@ type Config struct {
 func defaults() *Config {
 	return &Config{
 		Cluster:    Cluster{Timeout: Duration(time.Minute)},
-		Server:     Server{Listen: "127.0.0.1:8470", MaxBodySize: 10 << 20},
+		Server:     Server{Listen: "127.0.0.1:8470"},
 		Keys:       Keys{Backend: BackendGateway, DefaultTTL: Duration(24 * time.Hour), MaxTTL: Duration(30 * 24 * time.Hour)},
 		Extraction: DefaultExtraction(),
 		Sync:       defaultSync(),
@@ -43,6 +43,7 @@ func (c *Config) SourceNames() []string { return slices.Sorted(maps.Keys(c.Sourc
 
 // Validate implements Validator.
 func (c *Config) Validate(check *Checker) {
+	c.Server = c.Server.WithLimits()
 	if !check.Has("cluster") && !check.d.meant["cluster"] {
 		check.Fault("cluster.url", "is required")
 	}
@@ -143,10 +144,29 @@ type Server struct {
 	MetricsToken Secret `yaml:"metrics_token"`
 	// MaxBodySize bounds a request to the gateway, such as a _bulk that extended_acl inspects.
 	MaxBodySize Size `yaml:"max_body_size"`
+	// MaxAnswerSize bounds an answer of the gateway, and each answer of the cluster to it.
+	MaxAnswerSize Size `yaml:"max_answer_size"`
+	// MaxSearchesPerHolder is how many searches of one person or service the cluster works on at
+	// once, through all their keys. The others wait.
+	MaxSearchesPerHolder int `yaml:"max_searches_per_holder"`
+	// MaxRequestsPerHolder bounds the queue: one holder's requests that are waiting or under way.
+	MaxRequestsPerHolder int `yaml:"max_requests_per_holder"`
+	// MaxRequests is the same for all holders together. The default is four holders' worth.
+	MaxRequests int `yaml:"max_requests"`
+	// MaxMemoryPerHolder bounds the bodies and answers that the gateway holds for one holder. The
+	// default is half of max_memory if that is set, and otherwise grows with max_body_size and max_answer_size.
+	MaxMemoryPerHolder Size `yaml:"max_memory_per_holder"`
+	// MaxMemory is the same for all holders together. The default is two holders' worth.
+	MaxMemory Size `yaml:"max_memory"`
+	// MaxWebhookMemory bounds the deliveries to webhooks that are being read, whose senders are not known yet.
+	MaxWebhookMemory Size `yaml:"max_webhook_memory"`
+	// ClientTimeout is how long a caller of the gateway may take to send a body, and to read an answer.
+	ClientTimeout Duration `yaml:"client_timeout"`
 }
 
 // Validate implements Validator.
 func (s *Server) Validate(check *Checker) {
+	s.validateLimits(check)
 	if _, port, err := net.SplitHostPort(s.Listen); err != nil || !validPort(port) {
 		check.Fault("listen", "want an address and port such as 127.0.0.1:8470")
 	}

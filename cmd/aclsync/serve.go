@@ -21,6 +21,7 @@ import (
 	"github.com/aclsync/aclsync/internal/gateway"
 	"github.com/aclsync/aclsync/internal/metrics"
 	"github.com/aclsync/aclsync/internal/service"
+	"github.com/aclsync/aclsync/internal/share"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
@@ -29,6 +30,9 @@ const (
 	drainFor = 15 * time.Second
 	stopFor  = 5 * time.Second
 )
+
+// maxIdleConnections bounds the memory of connections on which no request has arrived.
+const maxIdleConnections = 1024
 
 func (c *cli) serveCommand() *cobra.Command {
 	return &cobra.Command{
@@ -53,6 +57,8 @@ type generation struct {
 	*app
 	handler     http.Handler
 	certificate *tls.Certificate
+	// waiting counts the requests in its gateway's queues.
+	waiting func() int
 	// stop ends its service, and waits for that.
 	stop func()
 }
@@ -78,7 +84,7 @@ func (d *daemon) run(ctx context.Context) error {
 	server := &http.Server{
 		Handler:           http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { d.current.Load().handler.ServeHTTP(w, r) }),
 		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: 5 * time.Minute, IdleTimeout: 2 * time.Minute,
-		MaxHeaderBytes: 64 << 10, ErrorLog: errorLog,
+		MaxHeaderBytes: 64 << 10, ErrorLog: errorLog, ConnState: share.LimitIdle(maxIdleConnections),
 	}
 	d.begin(ctx, first)
 	defer func() { d.current.Load().stop() }()
@@ -128,7 +134,9 @@ func (d *daemon) prepare(ctx context.Context) (*generation, error) {
 		return nil, err
 	}
 	routes := &api.API{Config: a.Config, Store: a.Store, Keys: a.Keys, Log: d.log, Runner: a.Runner, Metrics: d.metrics, Lookup: a.lookup()}
-	g.handler = routes.Handler(d.metrics.Gateway(gateway.New(a.Store, a.Keys, a.Config, d.log)))
+	searches := gateway.New(a.Store, a.Keys, a.Config, d.log)
+	g.waiting = searches.Waiting
+	g.handler = searches.BoundHooks(routes.Handler(d.metrics.Gateway(searches)))
 	return g, nil
 }
 
@@ -136,6 +144,7 @@ func (d *daemon) begin(ctx context.Context, g *generation) {
 	for _, warning := range g.warnings() {
 		d.log.Warn(warning)
 	}
+	d.metrics.FollowQueue(g.waiting)
 	ctx, cancel := context.WithCancel(ctx)
 	done := make(chan struct{})
 	g.stop = func() {

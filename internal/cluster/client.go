@@ -78,6 +78,9 @@ type Request struct {
 	Body  []byte
 	// NDJSON marks a body of several lines.
 	NDJSON bool
+	// Room, if set, is asked before the answer takes up memory, and again if its size grows. It may
+	// wait, and an error from it fails the request. It takes the place of the client's own limit.
+	Room func(ctx context.Context, size int64) error
 }
 
 // A Response is the engine's whole answer.
@@ -111,6 +114,9 @@ func (c *Client) Do(ctx context.Context, r Request) (*Response, error) {
 	target := r.Path
 	if len(r.Query) > 0 {
 		target += "?" + r.Query.Encode()
+	}
+	if r.Room != nil {
+		ctx = context.WithValue(ctx, roomKey{}, room(r.Room))
 	}
 	req, err := http.NewRequestWithContext(ctx, r.Method, target, bytes.NewReader(r.Body))
 	if err != nil {

@@ -63,7 +63,7 @@ func (c *Client) refusal(status int, body []byte) *Error {
 
 var errAnswerTooLarge = fmt.Errorf("the answer is larger than %d MiB", maxAnswer>>20)
 
-// withheld is an attempt that a guard did not let out.
+// withheld is an attempt that a guard did not let out, or whose answer was given no room.
 type withheld struct{ error }
 
 // unreachable is an attempt that got no whole answer.

@@ -1,10 +1,9 @@
 package cluster
 
 import (
-	"bytes"
 	"context"
+	"errors"
 	"fmt"
-	"io"
 	"math/rand/v2"
 	"net/http"
 	"net/url"
@@ -150,7 +149,10 @@ func (n *nodes) RoundTrip(original *http.Request) (*http.Response, error) {
 	}
 	res, err := n.transport.RoundTrip(req)
 	if err == nil {
-		res.Body, err = readAll(res)
+		res.Body, err = readAll(ctx, res)
+	}
+	if _, noRoom := errors.AsType[*withheld](err); noRoom {
+		return nil, err
 	}
 	if err != nil {
 		if original.Context().Err() == nil {
@@ -161,20 +163,3 @@ func (n *nodes) RoundTrip(original *http.Request) (*http.Response, error) {
 	n.answered.Store(true)
 	return res, nil
 }
-
-// wholeBody is an answer that has been read to its end.
-type wholeBody struct{ *bytes.Buffer }
-
-func (wholeBody) Close() error { return nil }
-
-func readAll(res *http.Response) (io.ReadCloser, error) {
-	defer func() { _ = res.Body.Close() }()
-	buffer := bytes.NewBuffer(make([]byte, 0, min(max(res.ContentLength, 0), maxAnswer)+bytes.MinRead))
-	n, err := buffer.ReadFrom(io.LimitReader(res.Body, maxAnswer+1))
-	if n > maxAnswer {
-		err = errAnswerTooLarge
-	}
-	return wholeBody{buffer}, err
-}
-
-func bodyBytes(body io.Reader) []byte { return body.(wholeBody).Bytes() }

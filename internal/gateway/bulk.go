@@ -49,7 +49,7 @@ func (c *call) bulk() (reply, error) {
 	}
 	answer, err := c.forward(c.route.path(inPath...), c.params, b.lines)
 	if err == nil && b.blind && gjson.GetBytes(answer.body, "errors").Type != gjson.False {
-		answer = withoutReasons(answer)
+		return c.withholdReasons(answer)
 	}
 	return answer, err
 }

@@ -5,8 +5,6 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/tidwall/gjson"
-
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/query"
 	"github.com/aclsync/aclsync/internal/store"
@@ -28,10 +26,12 @@ func (c *call) source() (reply, error) {
 	case !doc.Found:
 		return reply{}, query.NewFailure(http.StatusNotFound, "resource_not_found_exception",
 			fmt.Sprintf("Document not found [%s]/[%s]", c.route.index, c.route.id))
-	case len(doc.Source) == 0:
+	}
+	source := doc.Source()
+	if len(source) == 0 {
 		return reply{}, badRequest("the request leaves out the _source that it asks for")
 	}
-	return ok(doc.Source), nil
+	return ok(source), nil
 }
 
 func (c *call) multiGet() (reply, error) {
@@ -39,15 +39,16 @@ func (c *call) multiGet() (reply, error) {
 	if err != nil {
 		return reply{}, err
 	}
+	c.dropBody()
 	docs, err := c.get(gets)
-	body := []byte(`{"docs":[`)
-	for i, doc := range docs {
-		if i > 0 {
-			body = append(body, ',')
-		}
-		body = append(body, doc.JSON...)
+	if err != nil {
+		return reply{}, err
 	}
-	return ok(append(body, "]}"...)), err
+	repeats := query.SizeOf(docs) - int(c.answered)
+	if err := c.keep(repeats); err != nil {
+		return reply{}, err
+	}
+	return ok(query.JoinDocuments(docs)), nil
 }
 
 func (c *call) getOne() (query.Document, error) {
@@ -62,48 +63,58 @@ func (c *call) getOne() (query.Document, error) {
 	return docs[0], nil
 }
 
+// get sends nothing unless every document may be asked for. Each search takes a turn of its own.
 func (c *call) get(gets *query.Gets) ([]query.Document, error) {
-	var batch query.Batch
-	indexes := make([]string, len(gets.Searches))
-	direct := c.access.Key.HasRoles()
-	for i, s := range gets.Searches {
-		name := s.Target.Indexes[0]
-		if strings.ContainsAny(name, "*,") || name == "_all" {
+	for _, s := range gets.Searches {
+		if name := s.Target.Indexes[0]; strings.ContainsAny(name, "*,") || name == "_all" {
 			return nil, badRequest("a document is got from one index, not from [%.255s]", name)
 		}
-		rendered, err := c.render(s)
+	}
+	if err := c.rehearse(gets.Searches); err != nil {
+		return nil, err
+	}
+	bySearch := make([][]query.Document, len(gets.Searches))
+	for n := range gets.Searches {
+		if n > 0 {
+			if err := c.takeTurn(); err != nil {
+				return nil, err
+			}
+		}
+		docs, err := c.getGroup(gets, n)
 		if err != nil {
 			return nil, err
 		}
-		if len(rendered.Indexes) != 1 {
-			return nil, badRequest("a document is got from one index, and [%s] leads to %d", name, len(rendered.Indexes))
-		}
-		if err := batch.Add(rendered); err != nil {
+		if err := c.keep(query.SizeOf(docs)); err != nil {
 			return nil, err
 		}
-		indexes[i] = rendered.Indexes[0]
-		direct = direct && name == indexes[i] && c.seesWhole(name)
+		bySearch[n] = docs
 	}
-	if direct {
-		return c.getDirectly(gets)
-	}
-	outcomes, err := c.runBatch(&batch)
+	return gets.InOrder(bySearch), nil
+}
+
+func (c *call) getGroup(gets *query.Gets, n int) ([]query.Document, error) {
+	name := gets.Searches[n].Target.Indexes[0]
+	rendered, err := c.renderInShare(gets.Searches[n])
 	if err != nil {
 		return nil, err
 	}
-	answers := make([][]byte, len(outcomes))
-	for i, outcome := range outcomes {
-		if outcome.Failure != nil {
-			return nil, outcome.Failure
-		}
-		answers[i] = outcome.Answer
+	if len(rendered.Indexes) != 1 {
+		return nil, badRequest("a document is got from one index, and [%s] leads to %d", name, len(rendered.Indexes))
 	}
-	return gets.Documents(indexes, answers), nil
+	index := rendered.Indexes[0]
+	if c.access.Key.HasRoles() && name == index && c.seesWhole(name) {
+		return c.getDirectly(gets, n)
+	}
+	answer, err := c.runRendered(rendered)
+	if err != nil {
+		return nil, err
+	}
+	return gets.ReadHits(n, index, answer), nil
 }
 
 // getDirectly lets a key from which nothing is hidden get what it has just written.
-func (c *call) getDirectly(gets *query.Gets) ([]query.Document, error) {
-	body, err := gets.Unfiltered()
+func (c *call) getDirectly(gets *query.Gets, n int) ([]query.Document, error) {
+	body, err := gets.Unfiltered(n)
 	if err != nil {
 		return nil, err
 	}
@@ -111,15 +122,5 @@ func (c *call) getDirectly(gets *query.Gets) ([]query.Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	var docs []query.Document
-	for _, doc := range gjson.GetBytes(answer.body, "docs").Array() {
-		if cause := doc.Get("error.type").Str; cause != "" {
-			return nil, query.NewFailure(http.StatusServiceUnavailable, cause, "the cluster could not get a document")
-		}
-		docs = append(docs, query.Document{Found: doc.Get("found").Bool(), JSON: []byte(doc.Raw), Source: []byte(doc.Get("_source").Raw)})
-	}
-	if len(docs) == 0 {
-		return nil, query.EngineFailure(answer.status, answer.body)
-	}
-	return docs, nil
+	return gets.ReadUnfiltered(n, answer.status, answer.body)
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/identity/keys"
+	"github.com/aclsync/aclsync/internal/share"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
@@ -27,17 +28,34 @@ type Gateway struct {
 	maxBody config.Size
 	sources map[string]config.Source
 	log     *zap.Logger
+
+	server config.Server
+	pool   *share.Pool
+	// rendering has an entry for each search that is being rendered.
+	rendering chan struct{}
 }
 
 // New does no I/O.
 func New(s *store.Store, m *keys.Manager, c *config.Config, log *zap.Logger) *Gateway {
-	return &Gateway{store: s, keys: m, catalog: newCatalog(s.Client), maxBody: c.Server.MaxBodySize, sources: c.Sources, log: log.Named("gateway")}
+	limits := c.Server.WithLimits()
+	return &Gateway{
+		store:     s,
+		keys:      m,
+		catalog:   newCatalog(s.Client),
+		maxBody:   limits.MaxBodySize,
+		sources:   c.Sources,
+		log:       log.Named("gateway"),
+		server:    limits,
+		pool:      newPool(limits),
+		rendering: make(chan struct{}, 2*limits.MaxSearchesPerHolder),
+	}
 }
 
 // ServeHTTP answers a request that carries a key.
 func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	id, secret, err := credentials(r)
 	if err != nil {
+		giveUpOnBody(w, r)
 		g.fail(w, r, err)
 		return
 	}
@@ -53,7 +71,9 @@ func (g *Gateway) ServeAs(w http.ResponseWriter, r *http.Request, access *keys.A
 // A call is one request whose key has been checked.
 type call struct {
 	*Gateway
-	ctx    context.Context
+	ctx       context.Context
+	authorize func() (*keys.Access, error)
+	// access is nil while the request waits for its body or its turn.
 	access *keys.Access
 	began  time.Time
 	route  route
@@ -63,15 +83,33 @@ type call struct {
 	body   []byte
 	// warnings say what a wildcard left out.
 	warnings []string
+	// rehearsing is set while searches are rendered only to see whether they are allowed.
+	rehearsing bool
+
+	claim *share.Claim
+	// kept is the memory that the request needs between turns, and sending what it needs for this turn's searches.
+	kept, sending int64
+	// answered is the size so far of an answer that is put together from parts.
+	answered int64
 }
 
 func (g *Gateway) serve(w http.ResponseWriter, r *http.Request, authorize func() (*keys.Access, error)) {
-	c, err := g.admit(w, r, authorize)
+	c, err := g.admit(r, authorize)
+	if err == nil {
+		defer c.claim.Leave()
+		err = c.readBody(w, r)
+	}
 	if err != nil {
+		giveUpOnBody(w, r)
 		g.fail(w, r, err)
 		return
 	}
-	answer, err := c.handle(c)
+	answer, err := c.answer()
+	// A caller that is slow to read holds nothing but its answer.
+	c.access = nil
+	c.body = nil
+	c.claim.EndTurns()
+	c.claim.TryHold(int64(cap(answer.body)))
 	if err != nil {
 		g.fail(w, r, err)
 		return
@@ -79,40 +117,52 @@ func (g *Gateway) serve(w http.ResponseWriter, r *http.Request, authorize func()
 	for _, warning := range c.warnings {
 		warn(w, warning)
 	}
-	if answer.contentType == "" {
-		answer.body = c.style.apply(answer.body)
-	}
-	send(w, r, answer)
+	g.send(w, r, answer)
 }
 
-// slowBody is how long a body may take to arrive before the key is checked again.
-const slowBody = 100 * time.Millisecond
-
-// admit reads no body for a stranger, or for an API that the key may not use.
-func (g *Gateway) admit(w http.ResponseWriter, r *http.Request, authorize func() (*keys.Access, error)) (_ *call, err error) {
-	c := &call{Gateway: g, ctx: r.Context(), began: time.Now()}
-	if c.access, err = authorize(); err != nil {
+// admit comes before the body, which is not read for a stranger or for an API that the key may not use.
+func (g *Gateway) admit(r *http.Request, authorize func() (*keys.Access, error)) (*call, error) {
+	c := &call{Gateway: g, ctx: r.Context(), authorize: authorize, began: time.Now()}
+	access, err := authorize()
+	if err != nil {
 		return nil, err
 	}
-	authorized := time.Now()
-	if c.route, err = readRoute(r.Method, r.URL.EscapedPath()); err != nil {
+	c.route, err = readRoute(r.Method, r.URL.EscapedPath())
+	if err != nil {
 		return nil, err
 	}
-	if c.action, err = c.route.action(c.access); err != nil {
+	c.action, err = c.route.action(access)
+	if err != nil {
 		return nil, err
 	}
-	if c.params, c.style, err = readParams(r.URL.RawQuery, c.verbatim); err != nil {
+	c.params, c.style, err = readParams(r.URL.RawQuery, c.verbatim)
+	if err != nil {
 		return nil, err
 	}
-	if c.body, err = readBody(w, r, g.maxBody); err != nil {
-		return nil, err
-	}
-	// Otherwise a request that is held open would keep permissions that have since ended.
-	if time.Since(authorized) > slowBody {
-		if c.access, err = authorize(); err == nil {
-			c.began = time.Now()
-			c.action, err = c.route.action(c.access)
-		}
-	}
+	c.claim, err = g.pool.Join(holderOf(access.Key))
 	return c, err
+}
+
+// answer waits for room to parse the body and, if the request searches, for its first turn.
+func (c *call) answer() (reply, error) {
+	c.kept = copies*int64(len(c.body)) + c.parsingCost()
+	if err := c.claim.HoldBody(c.ctx, c.kept); err != nil {
+		return reply{}, err
+	}
+	begin := c.checkKey
+	if searches := c.route.readAction().handle != nil; searches {
+		begin = c.takeTurn
+	}
+	if err := begin(); err != nil {
+		return reply{}, err
+	}
+	answer, err := c.handle(c)
+	if err != nil {
+		return reply{}, err
+	}
+	if answer.contentType == "" {
+		answer.body = c.style.paths.Apply(answer.body)
+		answer.pretty = c.style.pretty
+	}
+	return answer, nil
 }

@@ -23,7 +23,9 @@ var errNotRepeated = query.NewFailure(http.StatusServiceUnavailable, "cluster_un
 // once, since a second time could add a document again.
 func (c *call) forward(path string, params url.Values, body []byte) (reply, error) {
 	ctx := c.ctx
+	req := cluster.Request{Method: c.route.method, Path: path, Query: params, Body: body}
 	if !c.route.looks() {
+		req.Room = func(ctx context.Context, size int64) error { return c.afterWrite(c.makeRoom(ctx, size)) }
 		defer c.catalog.noteWrite()
 		attempts := 0
 		ctx = cluster.Guarded(ctx, func(context.Context) error {
@@ -33,11 +35,34 @@ func (c *call) forward(path string, params url.Values, body []byte) (reply, erro
 			return nil
 		})
 	}
-	return c.relay(ctx, cluster.Request{Method: c.route.method, Path: path, Query: params, Body: body})
+	return c.relay(ctx, req)
+}
+
+// afterWrite reports a lack of room for the answer to a write. Clients answer 413 and 429 by
+// sending the request again.
+func (c *call) afterWrite(err error) error {
+	if err == nil {
+		return nil
+	}
+	return badRequest("the cluster has had the request, but its answer cannot be passed on: %v", c.nameSetting(err))
+}
+
+// decodedCost is how many times its size an answer takes while withoutReasons works on it.
+const decodedCost = 12
+
+// withholdReasons is withoutReasons within the holder's memory.
+func (c *call) withholdReasons(answer reply) (reply, error) {
+	if err := c.claim.Hold(c.ctx, c.kept+decodedCost*int64(len(answer.body))); err != nil {
+		return reply{}, c.afterWrite(err)
+	}
+	return withoutReasons(answer), nil
 }
 
 // relay returns the engine's answer, unless that is about our own account.
 func (c *call) relay(ctx context.Context, req cluster.Request) (reply, error) {
+	if req.Room == nil {
+		req.Room = c.makeRoom
+	}
 	res, err := c.store.Do(ctx, req)
 	if err != nil {
 		return reply{}, err

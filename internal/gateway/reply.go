@@ -1,13 +1,13 @@
 package gateway
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
 	"strconv"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -21,6 +21,7 @@ type reply struct {
 	body   []byte
 	// contentType is set for an answer that the engine has already styled.
 	contentType string
+	pretty      bool
 }
 
 func ok(body []byte) reply { return reply{status: http.StatusOK, body: body} }
@@ -31,25 +32,26 @@ type style struct {
 	paths  query.FilterPath
 }
 
-func (s style) apply(body []byte) []byte {
-	body = s.paths.Apply(body)
-	var indented bytes.Buffer
-	if s.pretty && json.Indent(&indented, body, "", "  ") == nil {
-		return append(indented.Bytes(), '\n')
-	}
-	return body
-}
-
-func send(w http.ResponseWriter, r *http.Request, answer reply) {
+func (g *Gateway) send(w http.ResponseWriter, r *http.Request, answer reply) {
+	// A writer in this process has no deadlines, and needs none.
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(time.Duration(g.server.ClientTimeout)))
+	indents := answer.pretty && json.Valid(answer.body)
 	h := w.Header()
 	h.Set("Content-Type", cmp.Or(answer.contentType, "application/json; charset=UTF-8"))
-	h.Set("Content-Length", strconv.Itoa(len(answer.body)))
+	if !indents {
+		h.Set("Content-Length", strconv.Itoa(len(answer.body)))
+	}
 	h.Set("Cache-Control", "no-store") // A kept answer would outlive a change of permissions.
 	h.Set("X-Content-Type-Options", "nosniff")
 	h.Set("X-Elastic-Product", "Elasticsearch") // Elasticsearch's clients refuse an answer without it.
 	w.WriteHeader(answer.status)
-	if r.Method != http.MethodHead {
-		_, _ = w.Write(answer.body) // The caller has gone.
+	// An error in writing means that the caller has gone.
+	switch {
+	case r.Method == http.MethodHead:
+	case indents:
+		_ = writeIndented(w, answer.body)
+	default:
+		_, _ = w.Write(answer.body)
 	}
 }
 
@@ -60,6 +62,7 @@ func warn(w http.ResponseWriter, text string) {
 // fail answers in the engine's shape. An error that was not made for the caller goes to the log
 // alone, since it may name the cluster's address and account.
 func (g *Gateway) fail(w http.ResponseWriter, r *http.Request, err error) {
+	err = g.nameSetting(err)
 	failure, forCaller := errors.AsType[*query.Failure](err)
 	if forCaller && err.Error() != failure.Error() { // It says where in the request.
 		failure = query.NewFailure(failure.Status, failure.Cause.Type, err.Error())
@@ -78,7 +81,10 @@ func (g *Gateway) fail(w http.ResponseWriter, r *http.Request, err error) {
 	if failure.Status == http.StatusUnauthorized {
 		w.Header()["Www-Authenticate"] = []string{`Basic realm="aclsync", charset="UTF-8"`, "ApiKey"}
 	}
-	send(w, r, reply{status: failure.Status, body: failure.JSON()})
+	if failure.Status == http.StatusTooManyRequests {
+		w.Header().Set("Retry-After", "1")
+	}
+	g.send(w, r, reply{status: failure.Status, body: failure.JSON()})
 }
 
 func badRequest(format string, args ...any) error {

@@ -1,16 +1,11 @@
 package gateway
 
 import (
-	"compress/gzip"
 	"encoding/base64"
-	"errors"
-	"io"
-	"mime"
 	"net/http"
 	"net/url"
 	"strings"
 
-	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/internal/query"
 )
 
@@ -49,46 +44,4 @@ func readParams(rawQuery string, verbatim bool) (params url.Values, s style, err
 		delete(params, name)
 	}
 	return params, s, err
-}
-
-// readBody applies the limit both before and after decompression.
-func readBody(w http.ResponseWriter, r *http.Request, limit config.Size) ([]byte, error) {
-	if r.Body == nil || r.Body == http.NoBody {
-		return nil, nil
-	}
-	if r.ContentLength > int64(limit) {
-		return nil, tooLarge(limit)
-	}
-	if err := checkContentType(r.Header.Get("Content-Type")); err != nil {
-		return nil, err
-	}
-	reader := http.MaxBytesReader(w, r.Body, int64(limit))
-	switch encoding := strings.ToLower(r.Header.Get("Content-Encoding")); encoding {
-	case "", "identity":
-	case "gzip":
-		unzipped, err := gzip.NewReader(reader)
-		if err != nil {
-			return nil, badRequest("the body is not gzip: %v", err)
-		}
-		reader = http.MaxBytesReader(w, unzipped, int64(limit))
-	default:
-		return nil, badRequest("the Content-Encoding [%.100s] is not allowed; use gzip or none", encoding)
-	}
-	body, err := io.ReadAll(reader)
-	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
-		return nil, tooLarge(limit)
-	} else if err != nil {
-		return nil, badRequest("the body cannot be read: %v", err)
-	}
-	return body, nil
-}
-
-func checkContentType(header string) error {
-	mediaType, _, _ := mime.ParseMediaType(header)
-	// Clients also send vendor types, such as application/vnd.elasticsearch+json.
-	format := mediaType[strings.LastIndexAny(mediaType, "/+")+1:]
-	if header == "" || format == "json" || format == "x-ndjson" {
-		return nil
-	}
-	return badRequest("the Content-Type [%.100s] is not allowed; send application/json", header)
 }

@@ -118,23 +118,35 @@ func (r route) topLevel(access *keys.Access, inspected action) (action, error) {
 func (r route) readAction() action {
 	switch {
 	case len(r.rest) == 1 && r.uses(http.MethodGet, http.MethodPost):
-		return action{handle: searchRoutes[r.api]}
+		return action{handle: searchRoute(r.api)}
 	case len(r.rest) == 2 && r.index != "" && r.looks():
-		return action{handle: documentRoutes[r.api]}
+		return action{handle: documentRoute(r.api)}
 	}
 	return action{}
 }
 
-var searchRoutes = map[string]func(*call) (reply, error){
-	"_search":  (*call).search,
-	"_count":   (*call).count,
-	"_msearch": (*call).multiSearch,
-	"_mget":    (*call).multiGet,
+func searchRoute(api string) func(*call) (reply, error) {
+	switch api {
+	case "_search":
+		return (*call).search
+	case "_count":
+		return (*call).count
+	case "_msearch":
+		return (*call).multiSearch
+	case "_mget":
+		return (*call).multiGet
+	}
+	return nil
 }
 
-var documentRoutes = map[string]func(*call) (reply, error){
-	"_doc":    (*call).document,
-	"_source": (*call).source,
+func documentRoute(api string) func(*call) (reply, error) {
+	switch api {
+	case "_doc":
+		return (*call).document
+	case "_source":
+		return (*call).source
+	}
+	return nil
 }
 
 func (r route) writeAction() action {

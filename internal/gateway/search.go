@@ -37,21 +37,103 @@ func (c *call) multiSearch() (reply, error) {
 	if err != nil {
 		return reply{}, err
 	}
-	var batch query.Batch
-	for _, s := range searches {
-		rendered, err := c.render(s)
+	c.dropBody()
+	if err := c.rehearse(searches); err != nil {
+		return reply{}, err
+	}
+	var outcomes []query.Outcome
+	for len(outcomes) < len(searches) {
+		if len(outcomes) > 0 {
+			if err := c.takeTurn(); err != nil {
+				return reply{}, err
+			}
+		}
+		slice, err := c.runSlice(searches[len(outcomes):])
 		if err != nil {
 			return reply{}, err
 		}
-		if err := batch.Add(rendered); err != nil {
-			return reply{}, err
+		outcomes = append(outcomes, slice...)
+	}
+	return ok(query.JoinOutcomes(time.Since(began).Milliseconds(), outcomes)), nil
+}
+
+// rehearse finds the refusals among several searches before any is sent. It leaves out the holder's
+// tokens, which are most of the work of rendering.
+func (c *call) rehearse(searches []*query.Search) error {
+	if len(searches) == 1 {
+		return nil
+	}
+	c.rehearsing = true
+	defer func() { c.rehearsing = false }()
+	for _, s := range searches {
+		if _, err := c.render(s); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// fullSlice is the size at which a slice takes no further search.
+const fullSlice = 1 << 20
+
+// runSlice sends the first of the searches in the request's turn, and one more for each turn that is spare.
+func (c *call) runSlice(searches []*query.Search) ([]query.Outcome, error) {
+	first, err := c.renderInShare(searches[0])
+	if err != nil {
+		return nil, err
+	}
+	var batch query.Batch
+	if err := batch.Add(first); err != nil {
+		return nil, err
+	}
+	for _, s := range searches[1:] {
+		if len(batch.Body) >= fullSlice || !c.claim.TakeSpareTurn() {
+			break
+		}
+		next, err := c.render(s)
+		if err != nil {
+			return nil, err
+		}
+		// To wait here would let the permissions in the searches before it grow old.
+		sending := c.sending + copies*int64(len(next.Body))
+		if !c.claim.TryHold(c.kept + sending) {
+			break
+		}
+		c.sending = sending
+		if err := batch.Add(next); err != nil {
+			return nil, err
 		}
 	}
 	outcomes, err := c.runBatch(&batch)
 	if err != nil {
-		return reply{}, err
+		return nil, err
 	}
-	return ok(query.JoinOutcomes(time.Since(began).Milliseconds(), outcomes)), nil
+	size := 0
+	for _, outcome := range outcomes {
+		size += outcome.Size()
+	}
+	return outcomes, c.keep(size)
+}
+
+// renderInShare renders a search within the holder's memory. If it has to wait for that, it lets go
+// of what it rendered, and starts again from what the key may do by then.
+func (c *call) renderInShare(s *query.Search) (*query.Rendered, error) {
+	for {
+		rendered, err := c.render(s)
+		if err != nil {
+			return nil, err
+		}
+		c.sending = copies * int64(len(rendered.Body))
+		if c.claim.TryHold(c.kept + c.sending) {
+			return rendered, nil
+		}
+		if err := c.claim.Hold(c.ctx, c.kept+c.sending); err != nil {
+			return nil, err
+		}
+		if err := c.checkKey(); err != nil {
+			return nil, err
+		}
+	}
 }
 
 // render is the one way from a caller's request to one that may be sent.
@@ -64,6 +146,15 @@ func (c *call) render(s *query.Search) (*query.Rendered, error) {
 	if err != nil {
 		return nil, err
 	}
+	// The size of a rendered search is known only afterwards, so few are made at a time.
+	select {
+	case c.rendering <- struct{}{}:
+		defer func() { <-c.rendering }()
+	case <-c.ctx.Done():
+	}
+	if err := c.ctx.Err(); err != nil {
+		return nil, err
+	}
 	indexes, err := c.views(selected)
 	if err != nil {
 		return nil, err
@@ -72,10 +163,15 @@ func (c *call) render(s *query.Search) (*query.Rendered, error) {
 }
 
 func (c *call) run(s *query.Search) ([]byte, error) {
-	r, err := c.render(s)
+	c.dropBody()
+	r, err := c.renderInShare(s)
 	if err != nil {
 		return nil, err
 	}
+	return c.runRendered(r)
+}
+
+func (c *call) runRendered(r *query.Rendered) ([]byte, error) {
 	if len(r.Indexes) == 0 {
 		return r.Nothing(), nil
 	}
@@ -83,7 +179,7 @@ func (c *call) run(s *query.Search) ([]byte, error) {
 	if len(path) > maxPath {
 		return c.runInBatch(r)
 	}
-	res, err := c.store.Do(c.ctx, cluster.Request{Method: http.MethodPost, Path: path, Query: r.Params, Body: r.Body})
+	res, err := c.store.Do(c.ctx, cluster.Request{Method: http.MethodPost, Path: path, Query: r.Params, Body: r.Body, Room: c.makeRoom})
 	if err != nil {
 		return nil, err
 	}
@@ -116,7 +212,7 @@ func (c *call) runBatch(b *query.Batch) ([]query.Outcome, error) {
 	if len(b.Body) == 0 {
 		return b.Outcomes(nil)
 	}
-	res, err := c.store.Do(c.ctx, cluster.Request{Method: http.MethodPost, Path: "/_msearch", Query: b.Params, Body: b.Body, NDJSON: true})
+	res, err := c.store.Do(c.ctx, cluster.Request{Method: http.MethodPost, Path: "/_msearch", Query: b.Params, Body: b.Body, NDJSON: true, Room: c.makeRoom})
 	if err != nil {
 		return nil, err
 	}

@@ -60,7 +60,11 @@ func (c *call) view(x *index, mapping *query.Mapping, names []string) query.Inde
 
 	var required []query.Filter
 	if x.marked() && c.personal() {
-		required = append(required, query.AnyOf(store.TokenField, c.access.Sources[x.mark.Source].Tokens))
+		tokens := c.access.Sources[x.mark.Source].Tokens
+		if c.rehearsing {
+			tokens = nil
+		}
+		required = append(required, query.AnyOf(store.TokenField, tokens))
 	}
 	if !open {
 		required = append(required, query.Either(byName...))

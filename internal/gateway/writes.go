@@ -116,7 +116,7 @@ func (c *call) writeDocument() (reply, error) {
 	whole := c.seesWhole(index)
 	answer, err := c.forward(c.route.path(index), c.params, body)
 	if err == nil && !whole {
-		answer = withoutReasons(answer)
+		return c.withholdReasons(answer)
 	}
 	return answer, err
 }
@@ -160,7 +160,7 @@ func (c *call) writeByQuery() (reply, error) {
 	body += "}"
 	answer, err := c.forward(cluster.Path(strings.Join(rendered.Indexes, ","), c.route.api), params, []byte(body))
 	if err == nil && !whole {
-		answer = withoutReasons(answer)
+		return c.withholdReasons(answer)
 	}
 	return answer, err
 }

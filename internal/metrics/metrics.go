@@ -25,6 +25,7 @@ type Metrics struct {
 	ReloadOK prometheus.Gauge
 
 	runner   atomic.Pointer[runner.Runner]
+	waiting  atomic.Pointer[func() int]
 	runs     *prometheus.CounterVec
 	delay    *prometheus.HistogramVec
 	latency  prometheus.Histogram
@@ -51,7 +52,11 @@ func New() *Metrics {
 		refusals: with.NewCounterVec(prometheus.CounterOpts{Name: "aclsync_gateway_refusals_total", Help: "Requests to the gateway that were refused or failed."}, []string{"status"}),
 	}
 	m.ReloadOK.Set(1)
-	for _, status := range []string{"400", "401", "403", "503"} {
+	m.FollowQueue(func() int { return 0 })
+	with.NewGaugeFunc(
+		prometheus.GaugeOpts{Name: "aclsync_gateway_waiting_requests", Help: "Requests that wait for a turn or for memory."},
+		func() float64 { return float64((*m.waiting.Load())()) })
+	for _, status := range []string{"400", "401", "403", "413", "429", "503"} {
 		m.refusals.WithLabelValues(status)
 	}
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), sources{&m.runner})
@@ -63,6 +68,9 @@ func (m *Metrics) Follow(r *runner.Runner) {
 	m.runner.Store(r)
 	m.WatchUp.Reset()
 }
+
+// FollowQueue makes the metrics count a gateway's waiting requests.
+func (m *Metrics) FollowQueue(waiting func() int) { m.waiting.Store(&waiting) }
 
 // Finished counts a run.
 func (m *Metrics) Finished(result run.Result, items []trigger.Item) {

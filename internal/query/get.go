@@ -2,6 +2,7 @@ package query
 
 import (
 	"cmp"
+	"net/http"
 	"net/url"
 	"slices"
 
@@ -17,16 +18,12 @@ type Gets struct {
 	// Searches each name one index. There is one for each choice of index and fields.
 	Searches []*Search
 
+	groups []getGroup
 	wanted []wanted
-	// asked are the documents as the caller described them, each with its index.
-	asked []value
 }
 
-type wanted struct {
-	search   int
-	id       string // as the caller wrote it
-	storedID string
-}
+// A wanted is a place in the answer: a group, and a document in that.
+type wanted struct{ group, document int }
 
 // ParseGet reads a request for one document. stored turns an id into the engine's _id.
 func ParseGet(index, id string, params url.Values, stored func(id string) string) (*Gets, error) {
@@ -60,11 +57,12 @@ func ParseMultiGet(index string, body []byte, params url.Values, stored func(id 
 	return parseGets(index, docs, params, stored)
 }
 
-// A getGroup is the documents that one search fetches.
+// A getGroup is the documents that one search fetches, each once however often it is asked for.
 type getGroup struct {
 	index  string
 	fields value
-	ids    []string
+	// ids are as the caller wrote them, and storedIDs as the engine has them.
+	ids, storedIDs []string
 }
 
 func parseGets(index string, docs []value, params url.Values, stored func(string) string) (*Gets, error) {
@@ -73,24 +71,36 @@ func parseGets(index string, docs []value, params url.Values, stored func(string
 		return nil, err
 	}
 	p["allow_partial_search_results"] = "false" // A failed shard must not pass for a missing document.
+	type choice struct {
+		group int
+		id    string
+	}
 	gets := &Gets{}
-	var groups []getGroup
+	places := map[choice]wanted{}
 	for _, doc := range docs {
 		group, id, err := readGet(index, doc)
 		if err != nil {
 			return nil, err
 		}
-		n := slices.IndexFunc(groups, func(g getGroup) bool { return g.index == group.index && g.fields.equal(group.fields) })
+		n := slices.IndexFunc(gets.groups, func(g getGroup) bool { return g.index == group.index && g.fields.equal(group.fields) })
 		if n < 0 {
-			if n, groups = len(groups), append(groups, group); n == maxSearches {
-				return nil, refused("[_mget] takes at most %d different choices of index and fields", maxSearches)
-			}
+			n = len(gets.groups)
+			gets.groups = append(gets.groups, group)
 		}
-		groups[n].ids = append(groups[n].ids, stored(id))
-		gets.asked = append(gets.asked, doc.with("_index", stringValue(group.index)))
-		gets.wanted = append(gets.wanted, wanted{n, id, stored(id)})
+		if n == maxSearches {
+			return nil, refused("[_mget] takes at most %d different choices of index and fields", maxSearches)
+		}
+		at, repeated := places[choice{n, id}]
+		if !repeated {
+			g := &gets.groups[n]
+			at = wanted{n, len(g.ids)}
+			places[choice{n, id}] = at
+			g.ids = append(g.ids, id)
+			g.storedIDs = append(g.storedIDs, stored(id))
+		}
+		gets.wanted = append(gets.wanted, at)
 	}
-	for _, group := range groups {
+	for _, group := range gets.groups {
 		s, err := group.search(p)
 		if err != nil {
 			return nil, err
@@ -115,7 +125,7 @@ func readGet(index string, doc value) (getGroup, string, error) {
 
 func (g getGroup) search(p parameters) (*Search, error) {
 	body, err := p.mergeInto(objectValue(
-		member{"query", objectValue(member{"ids", objectValue(member{"values", stringsValue(g.ids)})})},
+		member{"query", objectValue(member{"ids", objectValue(member{"values", stringsValue(g.storedIDs)})})},
 		member{"size", intValue(len(g.ids))},
 		member{"version", boolValue(true)},
 		member{"seq_no_primary_term", boolValue(true)},
@@ -134,39 +144,94 @@ func (g getGroup) search(p parameters) (*Search, error) {
 	return s, nil
 }
 
-// Unfiltered returns the body of an _mget that asks the engine itself, which answers in real time.
-// It is only for indexes in which nothing is hidden.
-func (g *Gets) Unfiltered() ([]byte, error) {
-	return objectValue(member{"docs", value{kind: arrayKind, items: g.asked}}).encode()
+// Unfiltered returns the body of an _mget that asks the engine itself, which answers in real time,
+// for the documents of the nth search. It is only for an index in which nothing is hidden.
+func (g *Gets) Unfiltered(n int) ([]byte, error) {
+	group := g.groups[n]
+	docs := value{kind: arrayKind}
+	for _, id := range group.ids {
+		docs.items = append(docs.items, group.fields.with("_index", stringValue(group.index)).with("_id", stringValue(id)))
+	}
+	return objectValue(member{"docs", docs}).encode()
 }
 
 // A Document is the answer to one get.
 type Document struct {
 	Found bool
-	// JSON is the whole answer, and Source its _source, if it has one.
-	JSON, Source []byte
+	JSON  []byte
 }
 
-// Documents answers in the order asked. Each of the Searches has its concrete index and its
-// cleaned answer at the same position.
-func (g *Gets) Documents(indexes []string, answers [][]byte) []Document {
-	found := make([]map[string]gjson.Result, len(answers))
-	for i, answer := range answers {
-		found[i] = map[string]gjson.Result{}
-		for _, hit := range gjson.GetBytes(answer, "hits.hits").Array() {
-			found[i][hit.Get("_id").Str] = hit
+// Source returns the document's _source, if it has one, as a part of its JSON.
+func (d Document) Source() []byte {
+	source := gjson.Get(asText(d.JSON), "_source")
+	return d.JSON[source.Index:][:len(source.Raw)]
+}
+
+// ReadUnfiltered reads the engine's answer to Unfiltered(n).
+func (g *Gets) ReadUnfiltered(n, status int, answer []byte) ([]Document, error) {
+	var docs []Document
+	for _, doc := range gjson.Get(asText(answer), "docs").Array() {
+		if cause := doc.Get("error.type").Str; cause != "" {
+			return nil, NewFailure(http.StatusServiceUnavailable, cause, "the cluster could not get a document")
 		}
+		docs = append(docs, Document{Found: doc.Get("found").Bool(), JSON: []byte(doc.Raw)})
 	}
-	docs := make([]Document, len(g.wanted))
-	for i, w := range g.wanted {
-		out := gjson.AppendJSONString([]byte(`{"_index":`), indexes[w.search])
-		hit, ok := found[w.search][w.storedID]
-		if !ok {
-			docs[i].JSON = append(gjson.AppendJSONString(append(out, `,"_id":`...), w.id), `,"found":false}`...)
-			continue
+	if len(docs) != len(g.groups[n].ids) {
+		return nil, EngineFailure(status, answer)
+	}
+	return docs, nil
+}
+
+// ReadHits reads the cleaned answer to the nth search, which went to the given concrete index.
+func (g *Gets) ReadHits(n int, index string, answer []byte) []Document {
+	hits := map[string]gjson.Result{}
+	for _, hit := range gjson.Get(asText(answer), "hits.hits").Array() {
+		hits[hit.Get("_id").Str] = hit
+	}
+	group := g.groups[n]
+	docs := make([]Document, len(group.ids))
+	for i, id := range group.ids {
+		out := gjson.AppendJSONString([]byte(`{"_index":`), index)
+		hit, found := hits[group.storedIDs[i]]
+		if found {
+			out = slices.Grow(out, len(hit.Raw))
+			out = copyMembers(out, hit, "_id", "_version", "_seq_no", "_primary_term", "_routing")
+			out = append(out, `,"found":true`...)
+			out = copyMembers(out, hit, "_source", "fields")
+		} else {
+			out = gjson.AppendJSONString(append(out, `,"_id":`...), id)
+			out = append(out, `,"found":false`...)
 		}
-		out = append(copyMembers(out, hit, "_id", "_version", "_seq_no", "_primary_term", "_routing"), `,"found":true`...)
-		docs[i] = Document{true, append(copyMembers(out, hit, "_source", "fields"), '}'), []byte(hit.Get("_source").Raw)}
+		docs[i] = Document{Found: found, JSON: append(out, '}')}
 	}
 	return docs
+}
+
+// InOrder takes the documents of each search, and returns them as they were asked for. Repeats share their JSON.
+func (g *Gets) InOrder(bySearch [][]Document) []Document {
+	docs := make([]Document, len(g.wanted))
+	for i, w := range g.wanted {
+		docs[i] = bySearch[w.group][w.document]
+	}
+	return docs
+}
+
+// JoinDocuments writes the answer to _mget.
+func JoinDocuments(docs []Document) []byte {
+	const opening, closing = `{"docs":[`, "]}"
+	out := make([]byte, 0, len(opening)+SizeOf(docs)+len(docs)+len(closing))
+	out = append(out, opening...)
+	for _, doc := range docs {
+		out = append(separate(out), doc.JSON...)
+	}
+	return append(out, closing...)
+}
+
+// SizeOf adds up the documents' JSON.
+func SizeOf(docs []Document) int {
+	size := 0
+	for _, doc := range docs {
+		size += len(doc.JSON)
+	}
+	return size
 }

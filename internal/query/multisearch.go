@@ -6,8 +6,8 @@ import (
 	"maps"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
+	"unsafe"
 
 	"github.com/tidwall/gjson"
 )
@@ -117,9 +117,20 @@ type Outcome struct {
 	Failure *Failure
 }
 
+// Size is about how many bytes the outcome adds to the answer.
+func (o Outcome) Size() int {
+	if o.Failure != nil {
+		return len(o.Failure.JSON())
+	}
+	return len(o.Answer)
+}
+
+// asText spares a large answer the copy that gjson makes of bytes. The answer must not change afterwards.
+func asText(answer []byte) string { return unsafe.String(unsafe.SliceData(answer), len(answer)) }
+
 // Outcomes splits the engine's answer, which is nil if nothing was sent, in the order of Add.
 func (b *Batch) Outcomes(answer []byte) ([]Outcome, error) {
-	responses := gjson.GetBytes(answer, "responses").Array()
+	responses := gjson.Get(asText(answer), "responses").Array()
 	outcomes := make([]Outcome, len(b.searches))
 	for i, r := range b.searches {
 		if len(r.Indexes) == 0 {
@@ -132,7 +143,7 @@ func (b *Batch) Outcomes(answer []byte) ([]Outcome, error) {
 		var err error
 		if response := responses[0]; response.Get("error").Exists() {
 			outcomes[i].Failure = r.Failure(int(response.Get("status").Int()), []byte(response.Raw))
-		} else if outcomes[i].Answer, err = r.Answer([]byte(response.Raw)); err != nil {
+		} else if outcomes[i].Answer, err = r.Answer(answer[response.Index:][:len(response.Raw)]); err != nil {
 			return nil, err
 		}
 		responses = responses[1:]
@@ -142,7 +153,12 @@ func (b *Batch) Outcomes(answer []byte) ([]Outcome, error) {
 
 // JoinOutcomes writes the answer to _msearch.
 func JoinOutcomes(tookMillis int64, outcomes []Outcome) []byte {
-	out := append(strconv.AppendInt([]byte(`{"took":`), tookMillis, 10), `,"responses":[`...)
+	const framing = 64
+	size := framing
+	for _, o := range outcomes {
+		size += o.Size() + framing
+	}
+	out := fmt.Appendf(make([]byte, 0, size), `{"took":%d,"responses":[`, tookMillis)
 	for _, o := range outcomes {
 		if out = separate(out); o.Failure != nil {
 			out = append(out, o.Failure.JSON()...)
