@@ -48,7 +48,8 @@ func unanswerable(vectors string) []string {
 		return strings.Fields(openSearchKNN + "aggregations.auto_date_histogram buckets minimum_interval aggregations.bucket_sort " +
 			"aggregations.derivative aggregations.multi_terms multi_terms.order multi_terms.terms")
 	case twin.OpenSearchVectors:
-		return strings.Fields(elasticsearchKNN + geoBounds)
+		// Only a trained index takes nprobes.
+		return strings.Fields(elasticsearchKNN + geoBounds + "nprobes")
 	}
 	return strings.Fields(openSearchKNN + elasticsearchKNN + geoBounds + "post_filter.knn search.knn knn.filter k")
 }
