@@ -12,6 +12,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/identity/keys"
 	"github.com/aclsync/aclsync/identity/roles"
 	"github.com/aclsync/aclsync/internal/store"
@@ -37,7 +38,8 @@ func vectorsOf(t *testing.T, engine testbed.Engine) string {
 }
 
 func newTwinIndexes(t *testing.T, engine testbed.Engine, seed uint64) *twinIndexes {
-	w := newWorldOn(t, engine)
+	// With turns to spare, an _msearch goes to the engine in one piece, whatever else is under way.
+	w := newWorldOn(t, engine, config.Server{MaxBodySize: maxBody, MaxSearchesPerHolder: 32})
 	x := &twinIndexes{vectors: vectorsOf(t, engine), names: [2]string{w.indexA, w.indexB}}
 	for i, source := range []string{w.a, w.b} {
 		index := x.names[i]

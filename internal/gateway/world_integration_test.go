@@ -46,10 +46,10 @@ func must(t testing.TB, err error) {
 // newWorld creates no index: put and grant do, when they first need one.
 func newWorld(t testing.TB) *world {
 	t.Helper()
-	return newWorldOn(t, testbed.OpenSearch(t))
+	return newWorldOn(t, testbed.OpenSearch(t), config.Server{MaxBodySize: maxBody})
 }
 
-func newWorldOn(t testing.TB, engine testbed.Engine) *world {
+func newWorldOn(t testing.TB, engine testbed.Engine, settings config.Server) *world {
 	t.Helper()
 	w := &world{engine: engine}
 	name := testbed.Name()
@@ -59,7 +59,7 @@ func newWorldOn(t testing.TB, engine testbed.Engine) *world {
 		Cluster: config.Cluster{
 			URL: []string{w.engine.URL}, Username: w.engine.Username, Password: config.NewSecret(w.engine.Password), Timeout: config.Duration(time.Minute),
 		},
-		Server:  config.Server{MaxBodySize: maxBody},
+		Server:  settings,
 		Sources: map[string]config.Source{w.a: {}, w.b: {}},
 		Keys:    config.Keys{DefaultTTL: config.Duration(time.Hour), MaxTTL: config.Duration(time.Hour)},
 	}
