@@ -87,12 +87,17 @@ func (c censor) failure(status int, answer []byte) *Failure {
 
 var (
 	positionPattern = regexp.MustCompile(`^\[\d+:\d+\] |\s+at \[Source: (?s:.*)`)
-	standInPattern  = regexp.MustCompile(`absent\.\.(\d+)\.\.field`)
+	// segmentPattern finds Lucene's description of a segment, or a document's number in one. Both count hidden documents.
+	segmentPattern = regexp.MustCompile(`_\w+\([\d.]+\):[cC]\d+|\bdocI[dD]=\d|\bfor doc: ?\d`)
+	standInPattern = regexp.MustCompile(`absent\.\.(\d+)\.\.field`)
 )
 
 func (c censor) cause(cause *Cause) {
 	if slices.ContainsFunc(c.secrets, func(secret string) bool { return strings.Contains(cause.Reason, secret) }) {
 		cause.Reason = "the reason is withheld, because it quotes the key's filter"
+	}
+	if segmentPattern.MatchString(cause.Reason) {
+		cause.Reason = "the reason is withheld, because it describes the index's storage"
 	}
 	cause.Reason = withoutFilePaths(positionPattern.ReplaceAllString(cause.Reason, ""))
 	cause.Reason = standInPattern.ReplaceAllStringFunc(cause.Reason, c.original)
