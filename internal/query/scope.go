@@ -30,7 +30,7 @@ type Index struct {
 	Mapping *Mapping
 	Visible Visibility
 	Filter  Filter
-	// LimitsFields must be set if Visible can hide a field inside an object that it shows.
+	// LimitsFields must be set if Visible can hide an unmapped field inside an object that it shows.
 	LimitsFields bool
 	// DefaultFields is the index.query.default_field setting. Empty means every field.
 	DefaultFields []string
@@ -122,6 +122,8 @@ func (s *Scope) addFields(index Index, hiddenAnywhere, barred map[string]bool) {
 			for parent := range parents(f.owner) {
 				scoped.showing[parent] = true
 			}
+		} else if slices.ContainsFunc(slices.Collect(parents(f.owner)), index.Visible) {
+			scoped.LimitsFields = true
 		}
 		if !hiddenAnywhere[f.owner] && index.Mapping.shows(name, index.Visible) && isPlainName(name) {
 			s.types[name] = append(s.types[name], index.Mapping.TypeOf(name))
