@@ -149,6 +149,9 @@ type Server struct {
 	// MaxSearchesPerHolder is how many searches of one person or service the cluster works on at
 	// once, through all their keys. The others wait.
 	MaxSearchesPerHolder int `yaml:"max_searches_per_holder"`
+	// MaxSearchesAlone takes its place while one holder's searches are quick and nobody else is
+	// searching. If max_searches_per_holder is set, the default is the same as that.
+	MaxSearchesAlone int `yaml:"max_searches_alone"`
 	// MaxRequestsPerHolder bounds the queue: one holder's requests that are waiting or under way.
 	MaxRequestsPerHolder int `yaml:"max_requests_per_holder"`
 	// MaxRequests is the same for all holders together. The default is four holders' worth.

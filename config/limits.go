@@ -10,6 +10,7 @@ import (
 func (s Server) WithLimits() Server {
 	s.MaxBodySize = cmp.Or(s.MaxBodySize, 10<<20)
 	s.MaxAnswerSize = cmp.Or(s.MaxAnswerSize, 32<<20)
+	s.MaxSearchesAlone = cmp.Or(s.MaxSearchesAlone, s.MaxSearchesPerHolder, 16)
 	s.MaxSearchesPerHolder = cmp.Or(s.MaxSearchesPerHolder, 2)
 	s.MaxRequestsPerHolder = cmp.Or(s.MaxRequestsPerHolder, 256)
 	s.MaxRequests = cmp.Or(s.MaxRequests, 4*s.MaxRequestsPerHolder)
@@ -23,6 +24,7 @@ func (s Server) WithLimits() Server {
 func (s *Server) validateLimits(check *Checker) {
 	counts := map[string]int{
 		"max_searches_per_holder": s.MaxSearchesPerHolder,
+		"max_searches_alone":      s.MaxSearchesAlone,
 		"max_requests_per_holder": s.MaxRequestsPerHolder,
 		"max_requests":            s.MaxRequests,
 	}

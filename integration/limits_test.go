@@ -30,7 +30,10 @@ type siege struct {
 	client  *http.Client
 }
 
-// newSiege makes small documents of random words, and some large ones that only mallory sees.
+// crowd are people who together ask for more memory than there is.
+var crowd = numbered("crowd", 0, 12)
+
+// newSiege makes small documents of random words, and some large ones that ann does not see.
 func newSiege(t testing.TB, small, huge int) *siege {
 	var docs strings.Builder
 	random := rand.New(rand.NewPCG(1, 1))
@@ -54,6 +57,7 @@ func newSiege(t testing.TB, small, huge int) *siege {
 		large(fmt.Sprint("10MiB-", n), "word", 10<<20)
 	}
 	people := person("ann", "all") + person("mallory", "all", "large") + person("many", append(numbered("a-group-with-a-long-name-", 0, 60_000), "all")...)
+	people += lines(person, crowd, "large")
 	s := &siege{site: newSite(t).records(docs.String(), people), client: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 64}}}
 	s.sync(0)
 	s.ann = s.issue("ann")
@@ -247,4 +251,11 @@ func TestNoOneCallerHurtsServeOrAnotherPerson(t *testing.T) {
 	// Together these searches and their filters are 75 MB.
 	s.gateway.want(200, s.issue("many").Authorization, "POST", "/search-NAME/_msearch", strings.Repeat("{}\n{\"size\": 0}\n", 40))
 	check("60,000 tokens in each part")
+
+	s.mallory = nil
+	for _, name := range crowd {
+		s.mallory = append(s.mallory, s.issue(name))
+	}
+	s.during(assault{name: "a crowd", connections: len(crowd), path: "/search-NAME/_search?q=largest", status: 200}, false, s.annSearches)
+	check("a crowd")
 }

@@ -20,6 +20,7 @@ const copies = 2
 func newPool(s config.Server) *share.Pool {
 	return share.New(share.Limits{
 		TurnsEach:    s.MaxSearchesPerHolder,
+		TurnsAlone:   s.MaxSearchesAlone,
 		RequestsEach: s.MaxRequestsPerHolder,
 		RequestsAll:  s.MaxRequests,
 		BytesEach:    int64(s.MaxMemoryPerHolder),

@@ -9,14 +9,24 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"time"
 )
 
 // Small is the memory that any request may hold without waiting. The limits on requests bound its sum.
 const Small = 64 << 10
 
+const (
+	// quickTurn is the longest turn after which its holder may have TurnsAlone.
+	quickTurn = 100 * time.Millisecond
+	// company is how long a holder counts as being about after a request.
+	company = 10 * time.Second
+)
+
 // Limits are for each holder, and for all together.
 type Limits struct {
-	TurnsEach                 int
+	TurnsEach int
+	// TurnsAlone, if it is more, is for a holder whose searches are quick while nobody else is about.
+	TurnsAlone                int
 	RequestsEach, RequestsAll int
 	BytesEach, BytesAll       int64
 }
@@ -40,6 +50,9 @@ type Pool struct {
 	bytes    int64
 	// forMemory are the claims that wait for memory, the earliest first.
 	forMemory []*Claim
+	// latest is the holder of the latest request, and otherJoined the last time that any other came.
+	latest                    string
+	latestJoined, otherJoined time.Time
 }
 
 type holder struct {
@@ -49,6 +62,8 @@ type holder struct {
 	bytes  int64
 	// forTurn are the claims that wait for a turn, the earliest first.
 	forTurn []*Claim
+	// quick says that its last turn to end was a whole request, and a short one.
+	quick bool
 }
 
 // A Claim is what one request holds. Only one goroutine may use it at a time.
@@ -56,6 +71,9 @@ type Claim struct {
 	pool   *Pool
 	holder *holder
 	turns  int
+	// firstTurn is when its first turn began, and sliced says that it came back for another.
+	firstTurn time.Time
+	sliced    bool
 	// bytes is zero while the request holds no more than Small.
 	bytes int64
 
@@ -87,6 +105,11 @@ func (p *Pool) Join(name string) (*Claim, error) {
 	h.claims = append(h.claims, c)
 	p.holders[name] = h
 	p.requests++
+	if name != p.latest {
+		p.latest = name
+		p.otherJoined = p.latestJoined
+	}
+	p.latestJoined = time.Now()
 	return c, nil
 }
 
@@ -119,8 +142,9 @@ func (p *Pool) Waiting() int {
 // TakeTurn gives back the turns that the claim has, and waits behind the holder's other requests for one.
 func (c *Claim) TakeTurn(ctx context.Context) error {
 	c.pool.mu.Lock()
+	c.sliced = !c.firstTurn.IsZero()
 	c.endTurns()
-	if c.holder.turns < c.pool.limits.TurnsEach {
+	if c.holder.turns < c.pool.turnsFor(c.holder) {
 		c.addTurn()
 		c.pool.mu.Unlock()
 		return nil
@@ -148,7 +172,19 @@ func (c *Claim) EndTurns() {
 	c.pool.settle()
 }
 
+// turnsFor lends more turns only where that can cost nobody much.
+func (p *Pool) turnsFor(h *holder) int {
+	alone := len(p.holders) == 1 && time.Since(p.otherJoined) > company
+	if alone && h.quick {
+		return max(p.limits.TurnsEach, p.limits.TurnsAlone)
+	}
+	return p.limits.TurnsEach
+}
+
 func (c *Claim) addTurn() {
+	if c.firstTurn.IsZero() {
+		c.firstTurn = time.Now()
+	}
 	c.turns++
 	c.holder.turns++
 }
@@ -156,9 +192,12 @@ func (c *Claim) addTurn() {
 // endTurns hands the turns straight on, so a turn is free only while nobody waits for one.
 func (c *Claim) endTurns() {
 	h := c.holder
+	if c.turns > 0 {
+		h.quick = !c.sliced && time.Since(c.firstTurn) <= quickTurn
+	}
 	h.turns -= c.turns
 	c.turns = 0
-	for len(h.forTurn) > 0 && h.turns < c.pool.limits.TurnsEach {
+	for len(h.forTurn) > 0 && h.turns < c.pool.turnsFor(h) {
 		next := h.forTurn[0]
 		next.addTurn()
 		next.wake(nil)

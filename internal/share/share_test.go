@@ -88,6 +88,42 @@ func TestTurnsGoRoundWithinAHolderAndDoNotTouchOthers(t *testing.T) {
 	})
 }
 
+func TestMoreTurnsAreLentOnlyForQuickSearchesWhileNobodyElseIsAbout(t *testing.T) {
+	for _, c := range []struct {
+		name               string
+		sinceOther, search time.Duration
+		sliced             bool
+		running            int
+	}{
+		{"quick and alone", 2 * company, quickTurn, false, 4},
+		{"slow", 2 * company, 2 * quickTurn, false, 2},
+		{"in slices", 2 * company, 0, true, 2},
+		{"in company", company / 2, 0, false, 2},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			lending := limits
+			lending.TurnsAlone = 4
+			p := New(lending)
+			join(t, p, "bob").Leave()
+			time.Sleep(c.sinceOther)
+			first := join(t, p, "ann")
+			turn(t, first).want(t, nil)
+			if c.sliced {
+				turn(t, first).want(t, nil)
+			}
+			const others = 6
+			for range others {
+				turn(t, join(t, p, "ann"))
+			}
+			time.Sleep(c.search)
+			first.Leave()
+			if running := others - p.Waiting(); running != c.running {
+				t.Errorf("%s: %d run, want %d", c.name, running, c.running)
+			}
+		})
+	}
+}
+
 func TestACallerThatLeavesLeavesTheQueue(t *testing.T) {
 	inBubble(t, func(t *testing.T, p *Pool) {
 		busy := join(t, p, "ann")
