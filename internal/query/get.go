@@ -117,7 +117,8 @@ func readGet(index string, doc value) (getGroup, string, error) {
 	}
 	id, _ := doc.get("_id")
 	named, _ := doc.get("_index")
-	if index = cmp.Or(named.text, index); id.text == "" || index == "" {
+	index = cmp.Or(named.text, index)
+	if id.text == "" || index == "" {
 		return getGroup{}, "", malformed("each document needs an [_id] and an [_index]")
 	}
 	return getGroup{index: index, fields: doc.without("_index", "_id")}, id.text, nil
