@@ -89,6 +89,10 @@ func (c *cleaner) results(v gjson.Result) {
 	case v.IsObject():
 		c.out = append(c.out, '{')
 		for key, content := range v.ForEach {
+			// The engine adds an empty one when it rewrites a filter, which it does from the whole shard's values.
+			if key.Str == "meta" && content.Raw == "{}" {
+				continue
+			}
 			c.out = appendKey(c.out, key)
 			if key.Str == "hits" && content.IsArray() {
 				c.each(content, c.hit)

@@ -20,3 +20,10 @@ func TestErrorsDoNotDescribeSegments(t *testing.T) {
 		}
 	}
 }
+
+func TestARewrittenAggregationLooksLikeAnyOther(t *testing.T) {
+	const answer = `{"hits":{},"aggregations":{"a":{"meta":{},"doc_count":1,"inner":{"meta":{},"doc_count":0}},"b":{"meta":{"x":1},"doc_count":2}}}`
+	got, err := rendered(t, testScope(t), "", "").Answer([]byte(answer))
+	must(t, err)
+	wantJSON(t, got, "aggregations", `{"a":{"doc_count":1,"inner":{"doc_count":0}},"b":{"meta":{"x":1},"doc_count":2}}`)
+}
