@@ -70,7 +70,7 @@ func (c *call) relay(ctx context.Context, req cluster.Request) (reply, error) {
 	if res.Status == http.StatusUnauthorized || res.Status == http.StatusForbidden && gjson.GetBytes(res.Body, "error.type").Str == "security_exception" {
 		return reply{}, errOutOfReach
 	}
-	answer := reply{status: res.Status, body: res.Body}
+	answer := reply{status: res.Status, body: query.WithoutNodePaths(res.Body)}
 	if c.verbatim {
 		answer.contentType = res.Header.Get("Content-Type")
 	}

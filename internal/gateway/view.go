@@ -76,6 +76,7 @@ func (c *call) view(x *index, mapping *query.Mapping, names []string) query.Inde
 		Name:          x.name,
 		Mapping:       mapping,
 		Visible:       visibility(mapping, fieldRules),
+		LimitsFields:  len(fieldRules) > 0,
 		Filter:        query.Both(required...),
 		DefaultFields: x.defaultFields,
 	}
