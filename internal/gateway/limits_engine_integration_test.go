@@ -53,3 +53,19 @@ func TestTheEngineBearsWhatIsAllowed(t *testing.T) {
 	ada.get(t, search+"?filter_path="+strings.Repeat("**.", 32)+"value").has(t, http.StatusOK, "@this", `{"hits":{"total":{"value":2}}}`)
 	ada.get(t, search+"?filter_path="+strings.Repeat("**.", 680)).refuses(t, http.StatusBadRequest, "[filter_path]")
 }
+
+func TestHistogramsAreMeasuredFirst(t *testing.T) {
+	ada, search := costWorld(t)
+	const days = `"date_histogram":{"field":"_timestamp","fixed_interval":"1d"`
+	for _, histogram := range []string{
+		`"date_histogram":{"field":"_timestamp","fixed_interval":"5m"}`,
+		`"histogram":{"field":"n","interval":0.003}`,
+		days + `,"format":"dd/MM/yyyy","extended_bounds":{"max":"01/01/4000"}}`,
+		`"date_histogram":{"field":"unmapped","fixed_interval":"1d","format":"dd/MM/yyyy","extended_bounds":{"min":"01/01/2000","max":"01/01/4000"}}`,
+	} {
+		ada.post(t, search, `{"aggs":{"h":{`+histogram+`}}}`).refuses(t, http.StatusBadRequest, "[interval]")
+	}
+	ada.post(t, search, `{"aggs":{"h":{`+days+`}}}}`).has(t, http.StatusOK, "aggregations.h.buckets.#", "2193")
+	ada.post(t, search, `{"aggs":{"f":{"filter":{"term":{"n":1}},"aggs":{"h":{"date_histogram":{"field":"_timestamp","fixed_interval":"1s"}}}}}}`).
+		has(t, http.StatusOK, "aggregations.f.h.buckets.#", "1")
+}

@@ -138,6 +138,15 @@ func (c *call) renderInShare(s *query.Search) (*query.Rendered, error) {
 
 // render is the one way from a caller's request to one that may be sent.
 func (c *call) render(s *query.Search) (*query.Rendered, error) {
+	if probe := s.Probe(); probe != nil {
+		answer, err := c.run(probe.Search)
+		if err != nil {
+			return nil, err
+		}
+		if err := probe.Check(answer); err != nil {
+			return nil, err
+		}
+	}
 	target := s.Target
 	if len(target.Indexes) == 0 && c.route.index != "" {
 		target.Indexes = strings.Split(c.route.index, ",")

@@ -151,3 +151,12 @@ func FuzzPatternCost(f *testing.F) {
 		}
 	})
 }
+
+func TestCostsCountAcrossClausesAndParameters(t *testing.T) {
+	_, err := render(testScope(t), "", manyClauses(`{"query_string":{"query":"/.*a.{13}/"}}`, 2))
+	wantRefusal(t, err, "every field")
+	_, err = render(testScope(t), "_source_excludes="+strings.Repeat("*a", maxSourceStars+1), "")
+	wantRefusal(t, err, "asterisks")
+	_, err = render(testScope(t), "sort="+strings.Repeat("n,", maxSortKeys+1), "")
+	wantRefusal(t, err, "[sort]")
+}

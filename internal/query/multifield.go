@@ -109,10 +109,9 @@ func (q multiField) write(w *writer) {
 		out = out.with("query", stringValue(text))
 		searched = max(searched, widest)
 	}
-	var spent cost
-	spent.add(q.cost, searched)
+	w.spent.add(q.cost, searched)
 	if w.err == nil {
-		w.err = spent.check()
+		w.err = w.spent.check()
 	}
 	out.write(w)
 }

@@ -127,7 +127,7 @@ func (p parameters) mergeInto(body value) (value, error) {
 	if source, ok := p.source(); ok {
 		body = body.with("_source", source)
 	}
-	return body, nil
+	return body, checkCost(body)
 }
 
 func numberOrFlag(name, text string) (value, error) {

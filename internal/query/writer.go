@@ -32,6 +32,7 @@ type writer struct {
 	sources      sourceChoice
 	filterCopies int
 	patterns     int
+	spent        cost // of the queries over several fields so far
 	// highlighting is set inside a query that only selects words in documents already found.
 	highlighting bool
 }
