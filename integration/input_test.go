@@ -83,3 +83,9 @@ func TestCheckNamesMissingRights(t *testing.T) {
 	s.write("aclsync.yaml", `cluster: {url: "`+s.engine.URL+`", username: NAME, password: "A-long-Password-42!"}`+"\n"+jsonlSource)
 	s.wantText(s.run(1, "check").stderr.String(), "cannot write to .aclsync-keys", "indices:data/write")
 }
+
+func TestAnEmptySourceFlagDoesNotMeanEverySource(t *testing.T) {
+	s := newSite(t).records(doc("d", "x"), person("ann", "x"))
+	s.sync(0)
+	s.wantText(s.run(2, "key", "issue", "ann", "--source", "").stderr.String(), "--source is empty")
+}

@@ -41,6 +41,9 @@ func (c *cli) keyIssueCommand() *cobra.Command {
   aclsync key issue --service shipper --rule 'logs_*/write' --extended-acl`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: c.withApp(func(ctx context.Context, a *app, args []string) error {
+			if o.Sources != nil && len(o.Sources) == 0 {
+				return usage("--source is empty; name a source, or leave the flag out for every source")
+			}
 			request, err := o.request(args)
 			if err != nil {
 				return err

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"errors"
 	"net/http"
 	"strings"
 	"time"
@@ -78,6 +79,15 @@ const fullSlice = 1 << 20
 
 // runSlice sends the first of the searches in the request's turn, and one more for each turn that is spare.
 func (c *call) runSlice(searches []*query.Search) ([]query.Outcome, error) {
+	err := c.measure(searches[0])
+	failure, isFailure := errors.AsType[*query.Failure](err)
+	if isFailure && failure.Status == http.StatusBadRequest {
+		// The engine would fail this search alone in the same way.
+		return []query.Outcome{{Failure: failure}}, nil
+	}
+	if err != nil {
+		return nil, err
+	}
 	first, err := c.renderInShare(searches[0])
 	if err != nil {
 		return nil, err
@@ -87,7 +97,8 @@ func (c *call) runSlice(searches []*query.Search) ([]query.Outcome, error) {
 		return nil, err
 	}
 	for _, s := range searches[1:] {
-		if len(batch.Body) >= fullSlice || !c.claim.TakeSpareTurn() {
+		// A search that has to be measured starts a slice, so that none waits for that.
+		if len(batch.Body) >= fullSlice || s.Probe() != nil || !c.claim.TakeSpareTurn() {
 			break
 		}
 		next, err := c.render(s)
@@ -138,15 +149,6 @@ func (c *call) renderInShare(s *query.Search) (*query.Rendered, error) {
 
 // render is the one way from a caller's request to one that may be sent.
 func (c *call) render(s *query.Search) (*query.Rendered, error) {
-	if probe := s.Probe(); probe != nil {
-		answer, err := c.run(probe.Search)
-		if err != nil {
-			return nil, err
-		}
-		if err := probe.Check(answer); err != nil {
-			return nil, err
-		}
-	}
 	target := s.Target
 	if len(target.Indexes) == 0 && c.route.index != "" {
 		target.Indexes = strings.Split(c.route.index, ",")
@@ -171,8 +173,30 @@ func (c *call) render(s *query.Search) (*query.Rendered, error) {
 	return s.Render(query.NewScope(indexes))
 }
 
+// measure refuses a search whose histograms would have too many empty buckets. It asks the engine
+// for their range first, with a search of its own.
+func (c *call) measure(s *query.Search) error {
+	probe := s.Probe()
+	if probe == nil {
+		return nil
+	}
+	answer, err := c.run(probe.Search)
+	if err != nil {
+		return err
+	}
+	err = probe.Check(answer)
+	if err != nil {
+		return err
+	}
+	return c.checkKey()
+}
+
 func (c *call) run(s *query.Search) ([]byte, error) {
 	c.dropBody()
+	err := c.measure(s)
+	if err != nil {
+		return nil, err
+	}
 	r, err := c.renderInShare(s)
 	if err != nil {
 		return nil, err

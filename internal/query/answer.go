@@ -13,7 +13,7 @@ var errUnreadable = errors.New("the cluster's answer is not the JSON of a search
 // Answer cleans the engine's answer to a search that succeeded. What remains keeps its
 // spelling, so that no number loses precision.
 func (r *Rendered) Answer(answer []byte) ([]byte, error) {
-	text := string(answer)
+	text := asText(answer)
 	if !gjson.Valid(text) {
 		return nil, errUnreadable
 	}
