@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/aclsync/aclsync/identity/keys"
-	"github.com/aclsync/aclsync/internal/audit"
+	"github.com/aclsync/aclsync/internal/explain/audit"
 	"github.com/aclsync/aclsync/internal/testbed/confluencesite"
 )
 

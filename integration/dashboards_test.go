@@ -17,8 +17,8 @@ import (
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/connectors/dashboards"
 	"github.com/aclsync/aclsync/identity"
-	"github.com/aclsync/aclsync/internal/catalog"
 	"github.com/aclsync/aclsync/internal/cluster"
+	"github.com/aclsync/aclsync/internal/sources"
 	"github.com/aclsync/aclsync/internal/store"
 	"github.com/aclsync/aclsync/internal/testbed"
 	"github.com/aclsync/aclsync/internal/testbed/account"
@@ -47,7 +47,7 @@ func (s *site) connect(c connectors.SourceConfig) (source connectors.Source, st 
 	s.must(err)
 	s.t.Cleanup(client.Close)
 	st = store.New(client)
-	source, err = c.NewSource(connectors.Env{Name: s.name, Cluster: catalog.Cluster(st, s.name)})
+	source, err = c.NewSource(connectors.Env{Name: s.name, Cluster: sources.Cluster(st, s.name)})
 	s.must(err)
 	return source, st, func() { forbidPaths(proxy, "/") }
 }

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/aclsync/aclsync/internal/audit"
-	"github.com/aclsync/aclsync/internal/lookup"
+	"github.com/aclsync/aclsync/internal/explain"
+	"github.com/aclsync/aclsync/internal/explain/audit"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/testbed"
 )
@@ -24,9 +24,9 @@ func (s *site) askAbout(route, user, id string) string {
 }
 
 // wantExplained takes the verdicts of the index and the source, such as "true false".
-func (s *site) wantExplained(user, id, verdicts string, parts ...string) lookup.Explanation {
+func (s *site) wantExplained(user, id, verdicts string, parts ...string) explain.Explanation {
 	s.t.Helper()
-	e := decode[lookup.Explanation](s.t, s.askAbout("explain", user, id))
+	e := decode[explain.Explanation](s.t, s.askAbout("explain", user, id))
 	got := fmt.Sprint(e.Allowed, " unknown")
 	if e.SourceAllows != nil {
 		got = fmt.Sprint(e.Allowed, *e.SourceAllows)
@@ -73,12 +73,12 @@ func TestExplainWhoAuditAndPreviewAgreeWithTheKernel(t *testing.T) {
 		before[i] = w.readable(i)
 		allowed += len(before[i])
 		answer := w.daemon().want(http.StatusOK, "Bearer "+adminToken, "POST", "/_aclsync/search", fmt.Sprintf(`{"user": %q, "size": 1000}`, login(a)))
-		hits := decode[lookup.Found](t, answer).Hits
+		hits := decode[explain.Found](t, answer).Hits
 		for _, file := range files {
 			opens := slices.Contains(before[i], file)
 			e := w.wantExplained(login(a), file, fmt.Sprint(opens, opens))
-			passes := len(e.Clauses) > 0 && !slices.ContainsFunc(e.Clauses, func(c lookup.Clause) bool { return !c.Allows })
-			if finds := slices.ContainsFunc(hits, func(h lookup.Hit) bool { return h.ID == file }); finds != opens || passes != opens {
+			passes := len(e.Clauses) > 0 && !slices.ContainsFunc(e.Clauses, func(c explain.Clause) bool { return !c.Allows })
+			if finds := slices.ContainsFunc(hits, func(h explain.Hit) bool { return h.ID == file }); finds != opens || passes != opens {
 				t.Fatalf("%s and %q: the kernel says %t, the search %t and the clauses %t", login(a), file, opens, finds, passes)
 			}
 			if opens {
@@ -95,7 +95,7 @@ func TestExplainWhoAuditAndPreviewAgreeWithTheKernel(t *testing.T) {
 	}
 	for _, file := range files {
 		var got []string
-		for _, reader := range decode[lookup.Readers](t, w.askAbout("who", "", file)).People {
+		for _, reader := range decode[explain.Readers](t, w.askAbout("who", "", file)).People {
 			got = append(got, reader.Login)
 		}
 		if !slices.Equal(got, readers[file]) {

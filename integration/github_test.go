@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/aclsync/aclsync/internal/audit"
+	"github.com/aclsync/aclsync/internal/explain/audit"
 	"github.com/aclsync/aclsync/internal/testbed/fakegithub"
 )
 

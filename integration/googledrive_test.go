@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/aclsync/aclsync/internal/audit"
+	"github.com/aclsync/aclsync/internal/explain/audit"
 	"github.com/aclsync/aclsync/internal/testbed/workspace"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/connectors/push"
 	"github.com/aclsync/aclsync/identity"
-	"github.com/aclsync/aclsync/internal/inbox"
+	"github.com/aclsync/aclsync/internal/sources/pushed"
 )
 
 const (
@@ -29,13 +29,13 @@ func newPushSite(t *testing.T) *site {
 }
 
 // pushedTo returns a push connector in this process, and the means to push to it.
-func pushedTo(t *testing.T) (source connectors.Source, send func(inbox.Action, string, ...any), cutOff func()) {
+func pushedTo(t *testing.T) (source connectors.Source, send func(pushed.Action, string, ...any), cutOff func()) {
 	s := newPushSite(t)
 	source, st, cutOff := s.connect(push.NewConfig())
-	return source, func(action inbox.Action, format string, args ...any) {
+	return source, func(action pushed.Action, format string, args ...any) {
 		batch, err := action.Parse(fmt.Appendf(nil, format, args...))
 		s.must(err)
-		if s.must(inbox.New(st, s.name).Store(t.Context(), batch)); batch.Failed() {
+		if s.must(pushed.New(st, s.name).Store(t.Context(), batch)); batch.Failed() {
 			t.Fatalf("pushed %+v", batch.Results)
 		}
 	}, cutOff
@@ -46,25 +46,25 @@ func TestPushConforms(t *testing.T) {
 		source, send, cutOff := pushedTo(t)
 		return rewriting(connectortest.SourceHarness{
 			Source: source, Readers: [2]identity.Principal{"hr", "HR"}, Break: cutOff,
-			Delete: func(id string) { send(inbox.DeleteDocuments, `{"_id": %q}`, id) },
+			Delete: func(id string) { send(pushed.DeleteDocuments, `{"_id": %q}`, id) },
 		}, "", func(id, text string, readers []identity.Principal) {
 			list, _ := json.Marshal(readers)
-			send(inbox.PutDocuments, `{"_id": %q, "body": %q, "_allow_access_control": ["aclsync:everyone"]}`, id, text)
-			send(inbox.SetPermissions, `{"_id": %q, "_allow_access_control": %s}`, id, list)
+			send(pushed.PutDocuments, `{"_id": %q, "body": %q, "_allow_access_control": ["aclsync:everyone"]}`, id, text)
+			send(pushed.SetPermissions, `{"_id": %q, "_allow_access_control": %s}`, id, list)
 		})
 	})
 	connectortest.Directory(t, func(t *testing.T) connectortest.DirectoryHarness {
 		source, send, cutOff := pushedTo(t)
 		members, nested := map[string][]string{}, map[string][]string{}
 		group := func(name string) {
-			send(inbox.PutIdentities, `{"_group": %q, "members": %s, "groups": %s}`, name, quoted(members[name]), quoted(nested[name]))
+			send(pushed.PutIdentities, `{"_group": %q, "members": %s, "groups": %s}`, name, quoted(members[name]), quoted(nested[name]))
 		}
 		const line = `{"_id": %q, "identity": {"username": %[1]q}, "disabled": %t}`
 		return connectortest.DirectoryHarness{
 			Directory: source.(connectors.Directory), Break: cutOff,
-			AddUser:    func(login string) { send(inbox.PutIdentities, line, login, false) },
-			Disable:    func(login string) { send(inbox.PutIdentities, line, login, true) },
-			DeleteUser: func(login string) { send(inbox.DeleteIdentities, `{"_id": %q}`, strings.ToUpper(login)) },
+			AddUser:    func(login string) { send(pushed.PutIdentities, line, login, false) },
+			Disable:    func(login string) { send(pushed.PutIdentities, line, login, true) },
+			DeleteUser: func(login string) { send(pushed.DeleteIdentities, `{"_id": %q}`, strings.ToUpper(login)) },
 			Nest:       func(parent, child string) { nested[parent] = append(nested[parent], child); group(parent) },
 			SetGroup: func(name string, logins []string) identity.Principal {
 				members[name] = logins
@@ -76,10 +76,10 @@ func TestPushConforms(t *testing.T) {
 }
 
 type pushAnswer struct {
-	inbox.Progress
+	pushed.Progress
 	Snapshot string
 	Errors   bool
-	Results  []inbox.Result
+	Results  []pushed.Result
 }
 
 func (s *site) push(path, body string) pushAnswer {
@@ -114,12 +114,12 @@ func TestPushFromAnApplicationToSearch(t *testing.T) {
 	}
 	d.want(http.StatusUnauthorized, pushToken, "POST", pushRoot+"sync", "")
 	d.want(http.StatusBadRequest, pushToken, "POST", pushRoot+"documents?wiat=true", "")
-	d.want(http.StatusRequestEntityTooLarge, pushToken, "POST", pushRoot+"documents", strings.Repeat(doc("x", "hr"), inbox.MaxLines+1))
-	d.want(http.StatusRequestEntityTooLarge, pushToken, "POST", pushRoot+"documents", strings.Repeat(" ", inbox.MaxBody+1))
+	d.want(http.StatusRequestEntityTooLarge, pushToken, "POST", pushRoot+"documents", strings.Repeat(doc("x", "hr"), pushed.MaxLines+1))
+	d.want(http.StatusRequestEntityTooLarge, pushToken, "POST", pushRoot+"documents", strings.Repeat(" ", pushed.MaxBody+1))
 
 	s.pushAndWait("identities", person("ada")+person("bob", "eng")+`{"_group": "hr", "members": ["ada@NAME.test"]}`, "1:stored 2:stored 3:stored")
 	long, gated := strings.Repeat("i", 600), `{"_id": "gated", "_access_clauses": [{"entries": [{"deny": "hr"}, {"allow": "aclsync:everyone"}]}]}`
-	s.pushAndWait("documents", "\ufeff"+doc("pay", "eng")+"{broken\r\n\n"+doc("pay", "hr")+doc(long, "eng")+doc(strings.Repeat("x", inbox.MaxLine/2))+gated,
+	s.pushAndWait("documents", "\ufeff"+doc("pay", "eng")+"{broken\r\n\n"+doc("pay", "hr")+doc(long, "eng")+doc(strings.Repeat("x", pushed.MaxLine/2))+gated,
 		"1:stored 2:rejected 4:stored 5:stored 6:rejected 7:stored")
 	ada, bob := s.issue("ada@NAME.test"), s.issue("bob@NAME.test")
 	s.wantFinds(ada, "pay")

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/aclsync/aclsync/internal/audit"
+	"github.com/aclsync/aclsync/internal/explain/audit"
 	m365 "github.com/aclsync/aclsync/internal/testbed/microsoft365"
 )
 

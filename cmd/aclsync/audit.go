@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/aclsync/aclsync/internal/audit"
+	"github.com/aclsync/aclsync/internal/explain/audit"
 	"github.com/aclsync/aclsync/internal/run"
 )
 

@@ -11,9 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/internal/sources/check"
 	"github.com/aclsync/aclsync/internal/store"
-	"github.com/aclsync/aclsync/internal/terminal"
-	"github.com/aclsync/aclsync/internal/trial"
 )
 
 func (c *cli) checkCommand() *cobra.Command {
@@ -27,7 +26,7 @@ func (c *cli) checkCommand() *cobra.Command {
 }
 
 func (c *cli) check(ctx context.Context, a *app) error {
-	report := trial.Report{OK: true, Warnings: a.warnings()}
+	report := check.Report{OK: true, Warnings: a.warnings()}
 	engine, clusterErr := a.checkCluster(ctx)
 	report.Note("cluster", engine, clusterErr)
 	for _, name := range slices.Sorted(maps.Keys(a.Catalog.Directories)) {
@@ -44,17 +43,17 @@ func (c *cli) check(ctx context.Context, a *app) error {
 }
 
 // printReport puts the causes of failures on standard error, whatever the output's form.
-func (c *cli) printReport(report trial.Report) error {
+func (c *cli) printReport(report check.Report) error {
 	for _, check := range report.Checks {
 		if !check.OK {
-			fmt.Fprintf(c.errOut, "aclsync: %s: %s\n", check.Name, terminal.Lines(check.Message))
+			fmt.Fprintf(c.errOut, "aclsync: %s: %s\n", check.Name, safeLines(check.Message))
 		}
 	}
 	for _, warning := range report.Warnings {
 		c.log.Warn(warning)
 	}
 	err := c.print(report, func() error {
-		table := terminal.NewTable(c.out, "CHECK", "RESULT")
+		table := newTable(c.out, "CHECK", "RESULT")
 		for _, f := range report.Checks {
 			if f.OK {
 				table.Row(f.Name, "ok: "+f.Message)

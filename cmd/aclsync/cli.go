@@ -12,9 +12,9 @@ import (
 
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/identity/keys"
-	"github.com/aclsync/aclsync/internal/catalog"
 	"github.com/aclsync/aclsync/internal/cluster"
-	"github.com/aclsync/aclsync/internal/runner"
+	"github.com/aclsync/aclsync/internal/scheduler"
+	"github.com/aclsync/aclsync/internal/sources"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
@@ -33,7 +33,7 @@ type cli struct {
 }
 
 // An app is everything that a configuration stands for.
-type app struct{ *runner.Runner }
+type app struct{ *scheduler.Runner }
 
 // load reads the configuration, and reaches neither the cluster nor any source.
 func (c *cli) load() (*app, error) {
@@ -50,11 +50,11 @@ func (c *cli) load() (*app, error) {
 		return nil, usage("%s: %w", file, err)
 	}
 	s := store.New(client)
-	sources, err := catalog.New(conf, s, c.log)
+	sources, err := sources.New(conf, s, c.log)
 	if err != nil {
 		return nil, usage("%s: %w", file, err)
 	}
-	return &app{runner.New(conf, s, keys.NewManager(s, conf, c.log), sources, c.log)}, nil
+	return &app{scheduler.New(conf, s, keys.NewManager(s, conf, c.log), sources, c.log)}, nil
 }
 
 func (a *app) close() {

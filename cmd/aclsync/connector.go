@@ -7,7 +7,7 @@ import (
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/connectors/exec"
-	"github.com/aclsync/aclsync/internal/trial"
+	"github.com/aclsync/aclsync/internal/sources/check"
 )
 
 func (c *cli) connectorCommand() *cobra.Command {
@@ -44,7 +44,7 @@ func (c *cli) connectorCommand() *cobra.Command {
 }
 
 func (c *cli) testConnector(ctx context.Context, source connectors.Source, withPeople bool) error {
-	report := trial.Run(ctx, source, withPeople)
+	report := check.Run(ctx, source, withPeople)
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}

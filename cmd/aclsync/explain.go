@@ -10,8 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/aclsync/aclsync/internal/lookup"
-	"github.com/aclsync/aclsync/internal/terminal"
+	"github.com/aclsync/aclsync/internal/explain"
 )
 
 func (c *cli) explainCommand() *cobra.Command {
@@ -23,7 +22,7 @@ It says so when the index lags behind the source. Either verdict has exit status
 		Example: "  aclsync explain ada handbook hr/leave.txt",
 		Args:    cobra.ExactArgs(3),
 		RunE: c.withCluster(func(ctx context.Context, a *app, args []string) error {
-			e, err := a.lookup().Explain(ctx, lookup.Question{User: args[0], Source: args[1], ID: args[2], By: byCommand})
+			e, err := a.lookup().Explain(ctx, explain.Question{User: args[0], Source: args[1], ID: args[2], By: byCommand})
 			if err != nil {
 				return err
 			}
@@ -34,10 +33,10 @@ It says so when the index lags behind the source. Either verdict has exit status
 
 // say prints one line, in which other people's text stays text.
 func (c *cli) say(format string, args ...any) {
-	fmt.Fprintln(c.out, terminal.Line(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(c.out, safeLine(fmt.Sprintf(format, args...)))
 }
 
-func (c *cli) printExplanation(e *lookup.Explanation) error {
+func (c *cli) printExplanation(e *explain.Explanation) error {
 	verb := "cannot"
 	if e.Allowed {
 		verb = "can"
@@ -61,7 +60,7 @@ func (c *cli) printExplanation(e *lookup.Explanation) error {
 	}
 	if len(e.Clauses) > 0 {
 		c.say("")
-		table := terminal.NewTable(c.out, "CLAUSE", "FROM", "DECIDED BY")
+		table := newTable(c.out, "CLAUSE", "FROM", "DECIDED BY")
 		for _, clause := range e.Clauses {
 			verdict := "DENIES"
 			if clause.Allows {
@@ -83,9 +82,9 @@ func titled(id, title string) string {
 	return id + " (" + title + ")"
 }
 
-func (c *cli) printEvidence(evidence []lookup.Evidence, notes []string) error {
+func (c *cli) printEvidence(evidence []explain.Evidence, notes []string) error {
 	c.say("")
-	table := terminal.NewTable(c.out, "EVIDENCE", "AGE")
+	table := newTable(c.out, "EVIDENCE", "AGE")
 	for _, e := range evidence {
 		var age string
 		if !e.At.IsZero() {

@@ -12,7 +12,6 @@ import (
 
 	"github.com/aclsync/aclsync/identity/keys"
 	"github.com/aclsync/aclsync/identity/roles"
-	"github.com/aclsync/aclsync/internal/terminal"
 )
 
 const byCommand = "the command line"
@@ -53,7 +52,7 @@ func (c *cli) keyIssueCommand() *cobra.Command {
 				return err
 			}
 			for _, warning := range issued.Warnings {
-				fmt.Fprintln(c.errOut, "aclsync: warning:", terminal.Line(warning))
+				fmt.Fprintln(c.errOut, "aclsync: warning:", safeLine(warning))
 			}
 			return c.print(issued, func() error { return c.printIssued(issued) })
 		}),
@@ -110,7 +109,7 @@ func (o *issueOptions) request(args []string) (keys.Request, error) {
 }
 
 func (c *cli) printIssued(issued keys.Issued) error {
-	table := terminal.NewTable(c.out, "Key", issued.ID)
+	table := newTable(c.out, "Key", issued.ID)
 	table.Row("For", showHolder(issued.User, issued.Service))
 	if issued.Service == "" {
 		table.Row("Sources", strings.Join(issued.Sources, ", "))
@@ -143,7 +142,7 @@ func (c *cli) keyListCommand() *cobra.Command {
 			return c.print(struct {
 				Keys []keys.Summary `json:"keys"`
 			}{summaries}, func() error {
-				table := terminal.NewTable(c.out, "ID", "NAME", "USER", "SOURCES", "ROLES", "EXPIRES", "STATUS")
+				table := newTable(c.out, "ID", "NAME", "USER", "SOURCES", "ROLES", "EXPIRES", "STATUS")
 				for _, k := range summaries {
 					table.Row(k.ID, k.Name, showHolder(k.User, k.Service), strings.Join(k.Sources, ","),
 						strings.Join(slices.Concat(k.Roles, k.Rules), ","), showTime(time.UnixMilli(k.Expiration)), k.Status)

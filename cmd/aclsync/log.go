@@ -8,8 +8,6 @@ import (
 
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
-
-	"github.com/aclsync/aclsync/internal/terminal"
 )
 
 func (c *cli) newLogger() (*zap.Logger, error) {
@@ -22,7 +20,7 @@ func (c *cli) newLogger() (*zap.Logger, error) {
 	encoder, sink := zapcore.NewJSONEncoder(settings), c.errOut
 	switch c.logFormat {
 	case "text":
-		encoder, sink = zapcore.NewConsoleEncoder(settings), lineWriter{c.errOut, terminal.Is(c.errOut)}
+		encoder, sink = zapcore.NewConsoleEncoder(settings), lineWriter{c.errOut, isTerminal(c.errOut)}
 	case "json":
 	default:
 		return nil, errors.New("--log-format is text or json")
@@ -42,7 +40,7 @@ func (l lineWriter) Write(entry []byte) (int, error) {
 	if l.overBar {
 		line.WriteString("\r\x1b[K")
 	}
-	line.WriteString(terminal.Line(string(bytes.TrimSuffix(entry, []byte("\n")))) + "\n")
+	line.WriteString(safeLine(string(bytes.TrimSuffix(entry, []byte("\n")))) + "\n")
 	_, err := io.WriteString(l.w, line.String())
 	return len(entry), err
 }

@@ -17,7 +17,6 @@ import (
 
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/identity/keys"
-	"github.com/aclsync/aclsync/internal/terminal"
 )
 
 // The exit statuses.
@@ -58,7 +57,7 @@ func execute(ctx context.Context, args []string, in io.Reader, out, errOut io.Wr
 	if status, ok := errors.AsType[exit](err); ok || err == nil {
 		return int(status)
 	}
-	fmt.Fprintln(errOut, "aclsync:", terminal.Lines(err.Error()))
+	fmt.Fprintln(errOut, "aclsync:", safeLines(err.Error()))
 	_, badUsage := errors.AsType[usageError](err)
 	_, badConfig := errors.AsType[*config.Error](err)
 	switch {

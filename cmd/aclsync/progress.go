@@ -9,12 +9,11 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/aclsync/aclsync/internal/run"
-	"github.com/aclsync/aclsync/internal/terminal"
 )
 
 // observer returns a runner's Observe: a bar on a terminal, and log lines otherwise.
 func (c *cli) observer() func(*run.Tally) func() {
-	if !terminal.Is(c.errOut) {
+	if !isTerminal(c.errOut) {
 		return func(t *run.Tally) func() {
 			fields := []zap.Field{zap.String("source", t.Source), zap.String("kind", string(t.Kind))}
 			c.log.Info("syncing", fields...)

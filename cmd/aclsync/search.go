@@ -7,13 +7,12 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/aclsync/aclsync/internal/explain"
 	"github.com/aclsync/aclsync/internal/gateway"
-	"github.com/aclsync/aclsync/internal/lookup"
-	"github.com/aclsync/aclsync/internal/terminal"
 )
 
 func (c *cli) searchCommand() *cobra.Command {
-	var search lookup.Search
+	var search explain.Search
 	cmd := &cobra.Command{
 		Use:     "search --as USER [TEXT]",
 		Short:   "Show what a person finds",
@@ -40,13 +39,13 @@ func (c *cli) searchCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) lookup() *lookup.Lookup {
-	return lookup.New(a.Runner, gateway.New(a.Store, a.Keys, a.Config, a.Log))
+func (a *app) lookup() *explain.Explainer {
+	return explain.New(a.Runner, gateway.New(a.Store, a.Keys, a.Config, a.Log))
 }
 
-func (c *cli) printHits(found *lookup.Found) error {
+func (c *cli) printHits(found *explain.Found) error {
 	if len(found.Hits) > 0 {
-		table := terminal.NewTable(c.out, "SOURCE", "ID", "TEXT")
+		table := newTable(c.out, "SOURCE", "ID", "TEXT")
 		for _, hit := range found.Hits {
 			table.Row(hit.Source, hit.ID, hit.Excerpt())
 		}
@@ -54,7 +53,7 @@ func (c *cli) printHits(found *lookup.Found) error {
 			return err
 		}
 	}
-	summary := fmt.Sprintf("%s finds %d", terminal.Line(found.User), found.Total)
+	summary := fmt.Sprintf("%s finds %d", safeLine(found.User), found.Total)
 	if found.Total > len(found.Hits) {
 		summary += fmt.Sprintf(", of which these are the best %d", len(found.Hits))
 	}

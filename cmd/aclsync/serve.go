@@ -19,9 +19,9 @@ import (
 	"github.com/aclsync/aclsync/internal/api"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/gateway"
-	"github.com/aclsync/aclsync/internal/metrics"
-	"github.com/aclsync/aclsync/internal/service"
+	"github.com/aclsync/aclsync/internal/scheduler"
 	"github.com/aclsync/aclsync/internal/share"
+	"github.com/aclsync/aclsync/internal/status"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
@@ -41,14 +41,14 @@ func (c *cli) serveCommand() *cobra.Command {
 		Long:  "Runs until SIGTERM. SIGHUP reads the configuration and certificates again, and keeps the old ones if the new are bad.",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return (&daemon{cli: c, metrics: metrics.New()}).run(cmd.Context())
+			return (&daemon{cli: c, metrics: status.NewMetrics()}).run(cmd.Context())
 		},
 	}
 }
 
 type daemon struct {
 	*cli
-	metrics *metrics.Metrics
+	metrics *status.Metrics
 	current atomic.Pointer[generation]
 }
 
@@ -163,7 +163,7 @@ func (d *daemon) begin(ctx context.Context, g *generation) {
 	}
 	go func() {
 		defer close(done)
-		service.Run(ctx, g.Runner, d.metrics)
+		scheduler.Run(ctx, g.Runner, d.metrics)
 	}()
 }
 

@@ -16,9 +16,7 @@ import (
 	"github.com/aclsync/aclsync/identity/keys"
 	"github.com/aclsync/aclsync/identity/roles"
 	"github.com/aclsync/aclsync/internal/cluster"
-	"github.com/aclsync/aclsync/internal/setup"
 	"github.com/aclsync/aclsync/internal/store"
-	"github.com/aclsync/aclsync/internal/terminal"
 )
 
 const lookupWarning = `The lookup role is only for applications that write the queries themselves. Whoever can send their own
@@ -68,12 +66,12 @@ func (c *cli) setup(ctx context.Context, a *app, o setupOptions) error {
 	if err != nil {
 		return err
 	}
-	wanted := []setup.Role{setup.Account(o.name, needs)}
+	wanted := []store.ClusterRole{store.AccountRole(o.name, needs)}
 	if o.lookup {
 		if needs.Elasticsearch {
 			return usage("Elasticsearch refuses a terms lookup in a role; use keys.backend: elasticsearch in place of --lookup-role")
 		}
-		wanted = append(wanted, setup.Lookup(o.name+"_lookup", a.Config.SourceNames()))
+		wanted = append(wanted, store.LookupRole(o.name+"_lookup", a.Config.SourceNames()))
 		fmt.Fprintln(c.errOut, lookupWarning)
 	}
 	if !o.print {
@@ -82,8 +80,8 @@ func (c *cli) setup(ctx context.Context, a *app, o setupOptions) error {
 		}
 	}
 	return c.print(struct {
-		Installed bool         `json:"installed"`
-		Roles     []setup.Role `json:"roles"`
+		Installed bool                `json:"installed"`
+		Roles     []store.ClusterRole `json:"roles"`
 	}{!o.print, wanted}, func() error { return c.printRoles(wanted, needs, o) })
 }
 
@@ -101,8 +99,8 @@ type clusterReader interface {
 	ClusterIndexes() []string
 }
 
-func (c *cli) needs(ctx context.Context, a *app, client *cluster.Client, o setupOptions) (setup.Needs, error) {
-	n := setup.Needs{NativeKeys: a.Config.Keys.Backend == config.BackendElasticsearch}
+func (c *cli) needs(ctx context.Context, a *app, client *cluster.Client, o setupOptions) (store.RoleNeeds, error) {
+	n := store.RoleNeeds{NativeKeys: a.Config.Keys.Backend == config.BackendElasticsearch}
 	for _, text := range o.rules {
 		rule, err := roles.ParseRule(text)
 		if err != nil {
@@ -141,7 +139,7 @@ func (c *cli) needs(ctx context.Context, a *app, client *cluster.Client, o setup
 	return n, nil
 }
 
-func install(ctx context.Context, client *cluster.Client, wanted []setup.Role) error {
+func install(ctx context.Context, client *cluster.Client, wanted []store.ClusterRole) error {
 	for _, role := range wanted {
 		if err := role.Install(ctx, client); err != nil {
 			return adminHint(err)
@@ -160,11 +158,11 @@ func adminHint(err error) error {
 	return err
 }
 
-func (c *cli) printRoles(wanted []setup.Role, needs setup.Needs, o setupOptions) error {
+func (c *cli) printRoles(wanted []store.ClusterRole, needs store.RoleNeeds, o setupOptions) error {
 	if !o.print {
 		fmt.Fprintf(c.out, "Installed the role %s. Give it, and no other, to the account in cluster.username.\n", wanted[0].Name)
 		if rules := needs.Covered(); len(rules) > 0 {
-			fmt.Fprintf(c.out, "For roles and keys it also covers %s.\n", terminal.Line(strings.Join(rules, ", ")))
+			fmt.Fprintf(c.out, "For roles and keys it also covers %s.\n", safeLine(strings.Join(rules, ", ")))
 		}
 		if o.lookup {
 			fmt.Fprintf(c.out, "Installed the role %s. Give it to accounts whose name is a user id.\n", wanted[1].Name)

@@ -10,7 +10,6 @@ import (
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/status"
 	"github.com/aclsync/aclsync/internal/store"
-	"github.com/aclsync/aclsync/internal/terminal"
 )
 
 func (c *cli) statusCommand() *cobra.Command {
@@ -35,7 +34,7 @@ func (c *cli) statusCommand() *cobra.Command {
 }
 
 func (c *cli) printStatus(report status.Report, history bool) error {
-	table := terminal.NewTable(c.out, "SOURCE", "KIND", "INDEXED", "LAST RUN", "LAST COMPLETE", "NEXT RUN", "NOW")
+	table := newTable(c.out, "SOURCE", "KIND", "INDEXED", "LAST RUN", "LAST COMPLETE", "NEXT RUN", "NOW")
 	var notes []string
 	var runs []run.Result
 	for _, source := range report.Sources {
@@ -56,13 +55,13 @@ func (c *cli) printStatus(report status.Report, history bool) error {
 		fmt.Fprintln(c.out)
 	}
 	for _, note := range notes {
-		fmt.Fprintln(c.out, terminal.Line(note))
+		fmt.Fprintln(c.out, safeLine(note))
 	}
 	if err != nil || !history {
 		return err
 	}
 	fmt.Fprintln(c.out)
-	table = terminal.NewTable(c.out, append([]any{"STARTED", "CAUSE"}, runHeadings...)...)
+	table = newTable(c.out, append([]any{"STARTED", "CAUSE"}, runHeadings...)...)
 	for _, r := range runs {
 		table.Row(append([]any{showTime(r.Started), r.Cause}, runCells(r)...)...)
 	}

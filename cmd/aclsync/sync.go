@@ -13,7 +13,6 @@ import (
 	"github.com/aclsync/aclsync/internal/gateway"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/store"
-	"github.com/aclsync/aclsync/internal/terminal"
 )
 
 type syncOptions struct {
@@ -102,7 +101,7 @@ func (c *cli) printRuns(results []run.Result) error {
 	err := c.print(struct {
 		Runs []run.Result `json:"runs"`
 	}{results}, func() error {
-		table := terminal.NewTable(c.out, runHeadings...)
+		table := newTable(c.out, runHeadings...)
 		for _, r := range results {
 			table.Row(runCells(r)...)
 		}
@@ -127,7 +126,7 @@ func (c *cli) printRuns(results []run.Result) error {
 		}
 	}
 	for _, message := range messages {
-		fmt.Fprintf(c.errOut, "aclsync: %s: %s\n", strings.Join(runs[message], ", "), terminal.Lines(message))
+		fmt.Fprintf(c.errOut, "aclsync: %s: %s\n", strings.Join(runs[message], ", "), safeLines(message))
 	}
 	return err
 }
@@ -140,14 +139,14 @@ func (c *cli) printPreview(r run.Result) error {
 	fmt.Fprintf(c.out, "\n%s %s: ", r.Source, r.Kind)
 	switch {
 	case p.Unknown != "":
-		fmt.Fprintf(c.out, "who would gain and lose access is not known: %s\n", terminal.Line(p.Unknown))
+		fmt.Fprintf(c.out, "who would gain and lose access is not known: %s\n", safeLine(p.Unknown))
 		return nil
 	case len(p.People) == 0:
 		fmt.Fprintln(c.out, "nobody would gain or lose access.")
 		return nil
 	}
 	fmt.Fprintf(c.out, "%s would gain access, and %d would lose access. The largest changes, in documents:\n", counted(p.Gaining, "person", "people"), p.Losing)
-	table := terminal.NewTable(c.out, "  USER", "GAINS", "LOSES", "FOR EXAMPLE")
+	table := newTable(c.out, "  USER", "GAINS", "LOSES", "FOR EXAMPLE")
 	for _, shift := range p.People {
 		var examples []string
 		for _, id := range shift.GainExamples {

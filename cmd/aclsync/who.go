@@ -6,8 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/aclsync/aclsync/internal/lookup"
-	"github.com/aclsync/aclsync/internal/terminal"
+	"github.com/aclsync/aclsync/internal/explain"
 )
 
 func (c *cli) whoCommand() *cobra.Command {
@@ -18,7 +17,7 @@ func (c *cli) whoCommand() *cobra.Command {
 		Example: "  aclsync who handbook hr/leave.txt",
 		Args:    cobra.ExactArgs(2),
 		RunE: c.withCluster(func(ctx context.Context, a *app, args []string) error {
-			readers, err := a.lookup().Who(ctx, lookup.Question{Source: args[0], ID: args[1], By: byCommand})
+			readers, err := a.lookup().Who(ctx, explain.Question{Source: args[0], ID: args[1], By: byCommand})
 			if err != nil {
 				return err
 			}
@@ -27,11 +26,11 @@ func (c *cli) whoCommand() *cobra.Command {
 	}
 }
 
-func (c *cli) printReaders(r *lookup.Readers) error {
+func (c *cli) printReaders(r *explain.Readers) error {
 	c.say("%d of %s can see %s in %s.", len(r.People), counted(r.Known, "person", "people"), titled(r.ID, r.Title), r.Source)
 	if len(r.People) > 0 {
 		c.say("")
-		table := terminal.NewTable(c.out, "USER", "LOGIN", "THROUGH")
+		table := newTable(c.out, "USER", "LOGIN", "THROUGH")
 		for _, reader := range r.People {
 			table.Row(reader.User, reader.Login, strings.Join(reader.Tokens, ", "))
 		}

@@ -15,8 +15,8 @@ import (
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/identity/roles"
 	"github.com/aclsync/aclsync/internal/cluster"
-	"github.com/aclsync/aclsync/internal/fresh"
 	"github.com/aclsync/aclsync/internal/store"
+	"github.com/aclsync/aclsync/internal/ttlcache"
 )
 
 // Errors that callers tell apart, with errors.Is.
@@ -49,7 +49,7 @@ type Manager struct {
 	audit  *zap.Logger
 	roles  map[string]roles.Role
 
-	readings *fresh.Cache[*keyReading]
+	readings *ttlcache.Cache[*keyReading]
 	mu       sync.Mutex
 	// recent holds keys that were lately used, only to know which documents to get along with them.
 	recent map[string]Key
@@ -58,7 +58,7 @@ type Manager struct {
 // NewManager does no I/O.
 func NewManager(s *store.Store, c *config.Config, log *zap.Logger) *Manager {
 	m := &Manager{store: s, config: c, audit: log.Named("audit"), roles: map[string]roles.Role{}, recent: map[string]Key{}}
-	m.readings = fresh.New(ReadingTTL, m.read)
+	m.readings = ttlcache.New(ReadingTTL, m.read)
 	for name, role := range c.Roles {
 		m.roles[name] = role.Compile()
 	}

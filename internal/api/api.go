@@ -11,8 +11,8 @@ import (
 
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/identity/keys"
-	"github.com/aclsync/aclsync/internal/lookup"
-	"github.com/aclsync/aclsync/internal/runner"
+	"github.com/aclsync/aclsync/internal/explain"
+	"github.com/aclsync/aclsync/internal/scheduler"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
@@ -22,9 +22,9 @@ type API struct {
 	Store   *store.Store
 	Keys    *keys.Manager
 	Log     *zap.Logger
-	Runner  *runner.Runner
+	Runner  *scheduler.Runner
 	Metrics http.Handler
-	Lookup  *lookup.Lookup
+	Lookup  *explain.Explainer
 }
 
 // A router adds a route for the given callers, or for anyone if there are none.

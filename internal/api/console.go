@@ -2,8 +2,6 @@ package api
 
 import (
 	"net/http"
-
-	"github.com/aclsync/aclsync/internal/console"
 )
 
 func (a *API) consoleRoutes(route router) {
@@ -15,7 +13,7 @@ func (a *API) consoleFile(r *request) (any, error) {
 	if !a.Config.Server.AdminToken.IsSet() {
 		return nil, refuse(http.StatusNotFound, "the console is off until server.%s is set", admin)
 	}
-	if !console.Serve(r.writer, r.PathValue("file")) {
+	if !serveConsole(r.writer, r.PathValue("file")) {
 		return nil, refuse(http.StatusNotFound, "the console has no such file")
 	}
 	return nil, nil

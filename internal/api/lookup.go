@@ -3,7 +3,7 @@ package api
 import (
 	"net/http"
 
-	"github.com/aclsync/aclsync/internal/lookup"
+	"github.com/aclsync/aclsync/internal/explain"
 )
 
 const (
@@ -20,9 +20,9 @@ func (a *API) lookupRoutes(route router) {
 func (a *API) explain(r *request) (any, error) { return a.Lookup.Explain(r.Context(), r.question()) }
 func (a *API) who(r *request) (any, error)     { return a.Lookup.Who(r.Context(), r.question()) }
 
-func (r *request) question() lookup.Question {
+func (r *request) question() explain.Question {
 	query := r.URL.Query()
-	return lookup.Question{User: query.Get("user"), Source: query.Get("source"), ID: query.Get("id"), By: string(r.caller)}
+	return explain.Question{User: query.Get("user"), Source: query.Get("source"), ID: query.Get("id"), By: string(r.caller)}
 }
 
 func (a *API) searchAs(r *request) (any, error) {
@@ -41,5 +41,5 @@ func (a *API) searchAs(r *request) (any, error) {
 	if body.Size < 0 || body.Size > maxHits {
 		return nil, refuse(http.StatusBadRequest, "size is a number from 0 to %d", maxHits)
 	}
-	return a.Lookup.Search(r.Context(), lookup.Search{User: body.User, Text: body.Text, Sources: body.Sources, Size: body.Size, By: string(r.caller)})
+	return a.Lookup.Search(r.Context(), explain.Search{User: body.User, Text: body.Text, Sources: body.Sources, Size: body.Size, By: string(r.caller)})
 }

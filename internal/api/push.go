@@ -14,18 +14,18 @@ import (
 
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/connectors"
-	"github.com/aclsync/aclsync/internal/catalog"
 	"github.com/aclsync/aclsync/internal/gateway"
-	"github.com/aclsync/aclsync/internal/inbox"
+	"github.com/aclsync/aclsync/internal/scheduler/trigger"
+	"github.com/aclsync/aclsync/internal/sources"
+	"github.com/aclsync/aclsync/internal/sources/pushed"
 	"github.com/aclsync/aclsync/internal/store"
-	"github.com/aclsync/aclsync/internal/trigger"
 )
 
 func (a *API) pushRoutes(route router) {
 	const source = "/_aclsync/sources/{name}/"
-	for path, action := range map[string]inbox.Action{
-		"documents": inbox.PutDocuments, "documents/delete": inbox.DeleteDocuments, "permissions": inbox.SetPermissions,
-		"identities": inbox.PutIdentities, "identities/delete": inbox.DeleteIdentities,
+	for path, action := range map[string]pushed.Action{
+		"documents": pushed.PutDocuments, "documents/delete": pushed.DeleteDocuments, "permissions": pushed.SetPermissions,
+		"identities": pushed.PutIdentities, "identities/delete": pushed.DeleteIdentities,
 	} {
 		route("POST "+source+path, a.pushing(func(p push) (any, error) { return p.lines(action) }, "wait"))
 	}
@@ -38,8 +38,8 @@ func (a *API) pushRoutes(route router) {
 type push struct {
 	*request
 	api    *API
-	source *catalog.Source
-	inbox  *inbox.Inbox
+	source *sources.Source
+	inbox  *pushed.Inbox
 }
 
 // pushing authenticates a request, and tells a stranger nothing of which sources there are.
@@ -48,7 +48,7 @@ func (a *API) pushing(handle func(push) (any, error), parameters ...string) hand
 		var token config.Secret
 		source := a.Runner.Catalog.Sources[r.PathValue("name")]
 		if source != nil {
-			token = catalog.PushToken(source.Config)
+			token = sources.PushToken(source.Config)
 		}
 		scheme, presented, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 		if !equal(strings.TrimSpace(presented), token.Reveal()) || !token.IsSet() || !strings.EqualFold(scheme, "Bearer") {
@@ -62,13 +62,13 @@ func (a *API) pushing(handle func(push) (any, error), parameters ...string) hand
 		if err := a.Store.Ensure(r.Context()); err != nil {
 			return nil, err
 		}
-		answer, err := handle(push{r, a, source, inbox.New(a.Store, source.Name)})
+		answer, err := handle(push{r, a, source, pushed.New(a.Store, source.Name)})
 		switch {
-		case errors.Is(err, inbox.ErrNoSnapshot):
+		case errors.Is(err, pushed.ErrNoSnapshot):
 			return nil, refuse(http.StatusNotFound, "%v", err)
-		case errors.Is(err, inbox.ErrRejected):
+		case errors.Is(err, pushed.ErrRejected):
 			return nil, refuse(http.StatusConflict, "%v; send them again, and commit with ?ignore_rejected=true", err)
-		case errors.Is(err, inbox.ErrApplied):
+		case errors.Is(err, pushed.ErrApplied):
 			return nil, refuse(http.StatusConflict, "%v", err)
 		}
 		return answer, err
@@ -95,22 +95,22 @@ func (p push) takes(side store.Kind) error {
 	return nil
 }
 
-func (p push) batch(action inbox.Action) (*inbox.Batch, error) {
+func (p push) batch(action pushed.Action) (*pushed.Batch, error) {
 	if encoding := p.Header.Get("Content-Encoding"); encoding != "" && encoding != "identity" {
 		return nil, refuse(http.StatusUnsupportedMediaType, "send the body without a Content-Encoding")
 	}
-	tooLarge := refuse(http.StatusRequestEntityTooLarge, "the body is larger than %s; nothing was stored", config.Size(inbox.MaxBody))
-	if p.ContentLength > inbox.MaxBody {
+	tooLarge := refuse(http.StatusRequestEntityTooLarge, "the body is larger than %s; nothing was stored", config.Size(pushed.MaxBody))
+	if p.ContentLength > pushed.MaxBody {
 		return nil, tooLarge
 	}
-	body, err := io.ReadAll(io.LimitReader(p.Body, inbox.MaxBody+1))
+	body, err := io.ReadAll(io.LimitReader(p.Body, pushed.MaxBody+1))
 	if err != nil {
 		return nil, refuse(http.StatusBadRequest, "the body was cut short; nothing was stored")
-	} else if len(body) > inbox.MaxBody {
+	} else if len(body) > pushed.MaxBody {
 		return nil, tooLarge
 	}
 	batch, err := action.Parse(body)
-	if errors.Is(err, inbox.ErrTooManyLines) {
+	if errors.Is(err, pushed.ErrTooManyLines) {
 		return nil, refuse(http.StatusRequestEntityTooLarge, "%v; nothing was stored", err)
 	} else if err != nil {
 		return nil, refuse(http.StatusBadRequest, "%v; nothing was stored", err)
@@ -118,7 +118,7 @@ func (p push) batch(action inbox.Action) (*inbox.Batch, error) {
 	return batch, nil
 }
 
-func (p push) lines(action inbox.Action) (any, error) {
+func (p push) lines(action pushed.Action) (any, error) {
 	wait, err := p.flag("wait")
 	if err != nil {
 		return nil, err
@@ -138,8 +138,8 @@ func (p push) lines(action inbox.Action) (any, error) {
 	}
 	answer := struct {
 		Errors bool `json:"errors"`
-		*inbox.Progress
-		Results []inbox.Result `json:"results"`
+		*pushed.Progress
+		Results []pushed.Result `json:"results"`
 	}{Errors: batch.Failed(), Results: batch.Results}
 	if wait {
 		answer.Progress, err = p.wait(work)
@@ -155,7 +155,7 @@ func (p push) trigger(hint connectors.Hint) (trigger.Work, error) {
 	return work, p.api.Runner.Triggers.Add(ctx, work, p.source.Name)
 }
 
-func (p push) wait(work trigger.Work) (*inbox.Progress, error) {
+func (p push) wait(work trigger.Work) (*pushed.Progress, error) {
 	progress, err := p.inbox.Wait(p.Context(), p.api.Runner.Triggers, work)
 	gateway.Outwait()
 	return &progress, err
@@ -163,7 +163,7 @@ func (p push) wait(work trigger.Work) (*inbox.Progress, error) {
 
 type snapshotAnswer struct {
 	Snapshot string `json:"snapshot"`
-	*inbox.Progress
+	*pushed.Progress
 }
 
 func (p push) begin() (any, error) {
@@ -213,7 +213,7 @@ func (p push) abandon() (any, error) {
 }
 
 // resync has the sides compared in full, and waits for that.
-func (p push) resync(event string, sides []store.Kind) (*inbox.Progress, error) {
+func (p push) resync(event string, sides []store.Kind) (*pushed.Progress, error) {
 	p.api.Log.Named("audit").Info(event, zap.String("source", p.source.Name), zap.String("snapshot", p.PathValue("id")))
 	work, err := p.trigger(connectors.Hint{Documents: slices.Contains(sides, store.KindContent), People: slices.Contains(sides, store.KindAccess)})
 	if err != nil {

@@ -10,10 +10,10 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/aclsync/aclsync/connectors"
-	"github.com/aclsync/aclsync/internal/catalog"
+	"github.com/aclsync/aclsync/internal/scheduler/trigger"
+	"github.com/aclsync/aclsync/internal/sources"
 	"github.com/aclsync/aclsync/internal/status"
 	"github.com/aclsync/aclsync/internal/store"
-	"github.com/aclsync/aclsync/internal/trigger"
 	"github.com/aclsync/aclsync/sync/webhook"
 )
 
@@ -40,7 +40,7 @@ func (a *API) status(r *request) (any, error) {
 	return status.Read(r.Context(), a.Runner, a.Config.SourceNames(), runs)
 }
 
-func (a *API) source(r *request) (*catalog.Source, error) {
+func (a *API) source(r *request) (*sources.Source, error) {
 	if source := a.Runner.Catalog.Sources[r.PathValue("name")]; source != nil {
 		return source, nil
 	}
@@ -48,7 +48,7 @@ func (a *API) source(r *request) (*catalog.Source, error) {
 }
 
 // accept answers once the work is stored.
-func (a *API) accept(r *request, source *catalog.Source, work trigger.Work, ignored []string) (any, error) {
+func (a *API) accept(r *request, source *sources.Source, work trigger.Work, ignored []string) (any, error) {
 	if err := a.Runner.Triggers.Add(r.Context(), work, source.Name); err != nil {
 		return nil, err
 	}

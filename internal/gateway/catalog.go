@@ -8,8 +8,8 @@ import (
 
 	"github.com/aclsync/aclsync/identity/keys"
 	"github.com/aclsync/aclsync/internal/cluster"
-	"github.com/aclsync/aclsync/internal/fresh"
 	"github.com/aclsync/aclsync/internal/store"
+	"github.com/aclsync/aclsync/internal/ttlcache"
 )
 
 // MetadataTTL is the greatest age of what a request knows about indexes, aliases and mappings.
@@ -27,7 +27,7 @@ const homePattern = store.ContentPrefix + "*"
 
 // A catalog shares recent readings of index metadata among requests.
 type catalog struct {
-	*fresh.Cache[[]*index]
+	*ttlcache.Cache[[]*index]
 
 	mu      sync.Mutex
 	written time.Time
@@ -35,7 +35,7 @@ type catalog struct {
 
 func newCatalog(c *cluster.Client) *catalog {
 	read := func(ctx context.Context, name string) ([]*index, error) { return readIndexes(ctx, c, name) }
-	return &catalog{Cache: fresh.New(MetadataTTL, read)}
+	return &catalog{Cache: ttlcache.New(MetadataTTL, read)}
 }
 
 // lookup returns indexes among which are all that a name leads to, from a reading that began no

@@ -6,10 +6,10 @@ import (
 	"fmt"
 
 	"github.com/aclsync/aclsync/internal/cluster"
-	"github.com/aclsync/aclsync/internal/lease"
 	"github.com/aclsync/aclsync/internal/run"
+	"github.com/aclsync/aclsync/internal/scheduler/lease"
+	"github.com/aclsync/aclsync/internal/scheduler/trigger"
 	"github.com/aclsync/aclsync/internal/store"
-	"github.com/aclsync/aclsync/internal/trigger"
 )
 
 // A Snapshot is all that store.StateIndex says about a source's runs.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/run"
-	"github.com/aclsync/aclsync/internal/runner"
+	"github.com/aclsync/aclsync/internal/scheduler"
 	"github.com/aclsync/aclsync/internal/store"
 	"github.com/aclsync/aclsync/sync/schedule"
 )
@@ -57,7 +57,7 @@ type Side struct {
 }
 
 // Brief is Read without the counts and the history, in one request.
-func Brief(ctx context.Context, r *runner.Runner, names []string) (Report, error) {
+func Brief(ctx context.Context, r *scheduler.Runner, names []string) (Report, error) {
 	snapshots, err := Snapshots(ctx, r.Store, names)
 	if err != nil {
 		return Report{}, err
@@ -103,7 +103,7 @@ func describe(snapshot *Snapshot, kind store.Kind, now time.Time) Side {
 }
 
 // Read describes sources, each with so many of its latest runs.
-func Read(ctx context.Context, r *runner.Runner, names []string, runs int) (Report, error) {
+func Read(ctx context.Context, r *scheduler.Runner, names []string, runs int) (Report, error) {
 	report, err := Brief(ctx, r, names)
 	if err != nil {
 		return report, err

@@ -10,11 +10,9 @@ import (
 
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/identity/keys"
-	"github.com/aclsync/aclsync/internal/audience"
-	"github.com/aclsync/aclsync/internal/catalog"
 	"github.com/aclsync/aclsync/internal/run"
+	"github.com/aclsync/aclsync/internal/sources"
 	"github.com/aclsync/aclsync/internal/store"
-	"github.com/aclsync/aclsync/internal/territory"
 )
 
 // maxRepeats is how often a run starts over because someone else wrote meanwhile.
@@ -24,10 +22,10 @@ const maxRepeats = 3
 type Sync struct {
 	Store   *store.Store
 	Keys    *keys.Manager
-	Source  *catalog.Source
+	Source  *sources.Source
 	Options run.Options
 	// Passes is shared by the runs that overlap under one lease.
-	Passes *territory.Map
+	Passes *run.Passes
 }
 
 // A Reader reads the source's people, like connectors.Directory's Identities.
@@ -36,7 +34,7 @@ type Reader func(context.Context) (identity.Listing, error)
 // A pass is one comparison of a reading with the index.
 type pass struct {
 	Sync
-	territory *territory.Territory
+	territory *run.Pass
 	index     string
 	absent    bool // a dry run found no index
 	now       time.Time
@@ -50,7 +48,7 @@ type pass struct {
 	// stopped says why the source must not be served.
 	stopped string
 	// before is who held which tokens when a dry or held run began.
-	before *audience.Audience
+	before *run.Audience
 }
 
 // Run reads the people and writes what differs. That is in force when it returns.
@@ -88,7 +86,7 @@ func (s Sync) Run(ctx context.Context, read Reader, tally *run.Tally) error {
 	return err
 }
 
-func (s Sync) newPass(ctx context.Context, ours *territory.Territory, listing identity.Listing, tally *run.Tally) (*pass, error) {
+func (s Sync) newPass(ctx context.Context, ours *run.Pass, listing identity.Listing, tally *run.Tally) (*pass, error) {
 	p := &pass{Sync: s, territory: ours, tally: tally, index: store.AccessIndex(s.Source.Name), listing: listing}
 	var expanding sync.WaitGroup // It goes on while we wait for the cluster.
 	expanding.Go(func() { p.roster = s.Source.Roster(listing) })

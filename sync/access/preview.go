@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/identity"
-	"github.com/aclsync/aclsync/internal/audience"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/store"
 )
@@ -29,7 +28,7 @@ func (p *pass) remember(ctx context.Context) {
 	if p.before != nil {
 		return
 	}
-	before, err := audience.Stored(ctx, p.Store, p.Source.Name)
+	before, err := run.StoredAudience(ctx, p.Store, p.Source.Name)
 	if err != nil {
 		p.tally.Preview(run.Preview{}, err)
 		return
@@ -41,13 +40,13 @@ func (p *pass) remember(ctx context.Context) {
 func (p *pass) preview(ctx context.Context) (run.Preview, error) {
 	after := p.before.Next()
 	Due(p.roster, p.policies, p.now, after.Add)
-	alike := map[int64]*audience.Move{}
-	err := audience.Documents(ctx, p.Store, p.Source.Name, nil, func(d audience.Listed) {
+	alike := map[int64]*run.Move{}
+	err := run.Documents(ctx, p.Store, p.Source.Name, nil, func(d run.Listed) {
 		key := store.Fingerprint(d.Tokens...)
 		if alike[key] == nil {
-			alike[key] = &audience.Move{From: d.Tokens, To: d.Tokens}
+			alike[key] = &run.Move{From: d.Tokens, To: d.Tokens}
 		}
 		alike[key].Add(1, d.ID)
 	})
-	return audience.Compare(p.before, after, slices.Collect(maps.Values(alike))), err
+	return run.Compare(p.before, after, slices.Collect(maps.Values(alike))), err
 }

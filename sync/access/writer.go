@@ -7,9 +7,8 @@ import (
 	"sync/atomic"
 
 	"github.com/aclsync/aclsync/identity/keys"
-	"github.com/aclsync/aclsync/internal/batch"
 	"github.com/aclsync/aclsync/internal/cluster"
-	"github.com/aclsync/aclsync/internal/territory"
+	"github.com/aclsync/aclsync/internal/run"
 )
 
 // A write is one bulk item, and the count that it adds to.
@@ -26,7 +25,7 @@ type writer struct {
 
 // batching returns once every write that produce added has been answered.
 func (w *writer) batching(ctx context.Context, produce func(add func(write) error) error) error {
-	batcher := batch.New(ctx, w.send)
+	batcher := cluster.NewBatcher(ctx, w.send)
 	err := produce(func(item write) error { return batcher.Add(item, item.Size()) })
 	if closeErr := batcher.Close(); err == nil {
 		err = closeErr
@@ -59,7 +58,7 @@ func (w *writer) revoke(ctx context.Context, writes []write, departures []keys.D
 
 func (w *writer) send(ctx context.Context, writes []write) (err error) {
 	queued := len(writes)
-	writes, land := territory.Depart(w.territory, writes, func(item write) string { return item.ID })
+	writes, land := run.BeginWrite(w.territory, writes, func(item write) string { return item.ID })
 	defer land()
 	if len(writes) < queued {
 		w.ceded.Store(true)

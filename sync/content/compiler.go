@@ -7,7 +7,7 @@ import (
 
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/identity/policy"
-	"github.com/aclsync/aclsync/internal/catalog"
+	"github.com/aclsync/aclsync/internal/sources"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
@@ -37,7 +37,7 @@ func (t *tokens) public() bool { return t.fingerprint == everyone.fingerprint }
 
 // A compiler remembers its results, because most documents share a few policies.
 type compiler struct {
-	source *catalog.Source
+	source *sources.Source
 	ledger *ledger
 
 	mu    sync.RWMutex
@@ -45,7 +45,7 @@ type compiler struct {
 	bytes int
 }
 
-func newCompiler(source *catalog.Source, l *ledger) *compiler {
+func newCompiler(source *sources.Source, l *ledger) *compiler {
 	return &compiler{source: source, ledger: l, cache: map[string]*tokens{}}
 }
 

@@ -11,7 +11,6 @@ import (
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/store"
-	"github.com/aclsync/aclsync/internal/territory"
 )
 
 const (
@@ -111,7 +110,7 @@ func (j *job) changes(ctx context.Context, feed connectors.Feed) (scopes []conne
 	if scopes, next, err = feed.Changes(ctx, stored.Position); err != nil {
 		return nil, "", err
 	}
-	if len(scopes) > maxChanges || len(scopes) > 0 && territory.Disjoint(scopes) == nil {
+	if len(scopes) > maxChanges || len(scopes) > 0 && run.Disjoint(scopes) == nil {
 		return nil, "", connectors.ErrCursorExpired
 	}
 	for _, hit := range failed {

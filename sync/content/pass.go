@@ -9,10 +9,9 @@ import (
 	"unicode/utf8"
 
 	"github.com/aclsync/aclsync/connectors"
-	"github.com/aclsync/aclsync/internal/batch"
+	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/store"
-	"github.com/aclsync/aclsync/internal/territory"
 )
 
 // A pass is one comparison of the source, or some scopes of it, with the index.
@@ -21,12 +20,12 @@ type pass struct {
 	Request
 	tally     *run.Tally
 	table     table
-	territory *territory.Territory
-	writer    *batch.Batcher[*write]
+	territory *run.Pass
+	writer    *cluster.Batcher[*write]
 	queue     func(change) error
 
 	mu           sync.Mutex
-	refused      territory.Scopes
+	refused      run.Scopes
 	newlyRefused []connectors.Scope
 	incomplete   bool
 	openings     openings
@@ -48,9 +47,9 @@ type change struct {
 }
 
 func (j *job) newPass(request Request, tally *run.Tally) *pass {
-	request.Scopes = territory.Disjoint(request.Scopes)
+	request.Scopes = run.Disjoint(request.Scopes)
 	request.Force = request.Force || request.Adopt
-	return &pass{job: j, Request: request, tally: tally, refused: territory.Scopes{}}
+	return &pass{job: j, Request: request, tally: tally, refused: run.Scopes{}}
 }
 
 // whole reports whether the pass answers for every document of the source.

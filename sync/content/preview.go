@@ -8,7 +8,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aclsync/aclsync/internal/audience"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/store"
@@ -18,7 +17,7 @@ import (
 // moves are changes of tokens, grouped so that memory grows with policies and not with documents.
 type moves struct {
 	mu    sync.Mutex
-	alike map[moveKey]*audience.Move
+	alike map[moveKey]*run.Move
 	// err says why they are not all known.
 	err error
 }
@@ -46,10 +45,10 @@ func (m *moves) add(key moveKey, to []string, count int64, ids ...string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.alike == nil {
-		m.alike = map[moveKey]*audience.Move{}
+		m.alike = map[moveKey]*run.Move{}
 	}
 	if m.alike[key] == nil {
-		m.alike[key] = &audience.Move{To: to}
+		m.alike[key] = &run.Move{To: to}
 	}
 	m.alike[key].Add(count, ids...)
 }
@@ -62,14 +61,14 @@ func (m *moves) absorb(other *moves) {
 
 // readOldTokens asks the index about one document of each move, since the table has only fingerprints.
 func (p *pass) readOldTokens(ctx context.Context) {
-	unread := map[string]*audience.Move{}
+	unread := map[string]*run.Move{}
 	for key, move := range p.moves.alike {
 		if move.From == nil && key.from != nobody.fingerprint {
 			unread[move.Examples[0]] = move
 		}
 	}
 	for ids := range slices.Chunk(slices.Collect(maps.Keys(unread)), 10_000) {
-		err := audience.Documents(ctx, p.store, p.source.Name, cluster.Terms("_id", ids), func(d audience.Listed) { unread[d.ID].From = d.Tokens })
+		err := run.Documents(ctx, p.store, p.source.Name, cluster.Terms("_id", ids), func(d run.Listed) { unread[d.ID].From = d.Tokens })
 		p.moves.err = cmp.Or(p.moves.err, err)
 	}
 }
@@ -97,14 +96,14 @@ func (p *pass) preview(ctx context.Context) (run.Preview, error) {
 	if err != nil {
 		return run.Preview{}, err
 	}
-	return audience.Compare(people, people, slices.Collect(maps.Values(p.moves.alike))), nil
+	return run.Compare(people, people, slices.Collect(maps.Values(p.moves.alike))), nil
 }
 
 // audience returns the people as they are stored, unless a dry run stands for a sync that would
 // have brought them up to date: one of both kinds, or one that meets a new policy.
-func (p *pass) audience(ctx context.Context) (*audience.Audience, error) {
+func (p *pass) audience(ctx context.Context) (*run.Audience, error) {
 	if !p.DryRun {
-		return audience.Stored(ctx, p.store, p.source.Name)
+		return run.StoredAudience(ctx, p.store, p.source.Name)
 	}
 	policies, err := p.store.Policies(ctx, p.source.Name, true)
 	if err != nil {
@@ -118,13 +117,13 @@ func (p *pass) audience(ctx context.Context) (*audience.Audience, error) {
 		}
 	}
 	if !fresh {
-		return audience.Stored(ctx, p.store, p.source.Name)
+		return run.StoredAudience(ctx, p.store, p.source.Name)
 	}
 	listing, err := p.source.Book().Read(ctx)
 	if err != nil {
 		return nil, err
 	}
-	people := audience.New()
+	people := run.NewAudience()
 	access.Due(p.source.Roster(listing), policies, time.Now(), people.Add)
 	return people, nil
 }

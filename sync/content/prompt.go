@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/internal/run"
-	"github.com/aclsync/aclsync/internal/territory"
 )
 
 // promptEvery is how long a slow listing keeps back a revocation that it has already observed.
@@ -35,7 +34,7 @@ func (p *pass) hideRefused(ctx context.Context) {
 	if len(scopes) == 0 {
 		return
 	}
-	absentees, _ := p.absentees(ctx, territory.Disjoint(scopes))
+	absentees, _ := p.absentees(ctx, run.Disjoint(scopes))
 	for _, a := range absentees {
 		if p.hide(a, &p.tally.Updated) == nil {
 			atomic.OrUint32(&a.flags, flagHidden|flagSeen)

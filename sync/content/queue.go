@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
-	"github.com/aclsync/aclsync/internal/batch"
+	"github.com/aclsync/aclsync/internal/cluster"
 )
 
 const (
@@ -30,7 +30,7 @@ func (c change) weight() int64 {
 
 // applying calls produce, and returns once every change that it queued has been written.
 func (p *pass) applying(ctx context.Context, produce func(context.Context) error) error {
-	p.writer = batch.New(ctx, p.send)
+	p.writer = cluster.NewBatcher(ctx, p.send)
 	err := pipe(ctx, func(ctx context.Context, queue func(change) error) error {
 		p.queue = queue
 		return produce(ctx)

@@ -6,7 +6,7 @@ import (
 	"net/http"
 
 	"github.com/aclsync/aclsync/internal/cluster"
-	"github.com/aclsync/aclsync/internal/territory"
+	"github.com/aclsync/aclsync/internal/run"
 )
 
 // add queues a write, which may be nil.
@@ -36,7 +36,7 @@ func (p *pass) send(ctx context.Context, writes []*write) error {
 	}
 	p.territory.GiveWay(ctx)
 	queued := len(writes)
-	writes, land := territory.Depart(p.territory, writes, func(w *write) string { return w.mark.ID })
+	writes, land := run.BeginWrite(p.territory, writes, func(w *write) string { return w.mark.ID })
 	if len(writes) < queued {
 		p.tally.Unchanged.Add(int64(queued - len(writes)))
 		p.ceded.Store(true)

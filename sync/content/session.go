@@ -12,10 +12,9 @@ import (
 	"sync/atomic"
 
 	"github.com/aclsync/aclsync/connectors"
-	"github.com/aclsync/aclsync/internal/catalog"
 	"github.com/aclsync/aclsync/internal/run"
+	"github.com/aclsync/aclsync/internal/sources"
 	"github.com/aclsync/aclsync/internal/store"
-	"github.com/aclsync/aclsync/internal/territory"
 )
 
 // maxRepeats is how often a run goes back to documents that someone else wrote meanwhile.
@@ -24,16 +23,16 @@ const maxRepeats = 3
 // A Session is one holding of a source's content lease. Its runs may overlap.
 type Session struct {
 	store   *store.Store
-	source  *catalog.Source
+	source  *sources.Source
 	index   string
-	passes  territory.Map
+	passes  run.Passes
 	storing sync.Mutex
 	// sweeps counts the passes that have begun with OnlyIndexed.
 	sweeps atomic.Int64
 }
 
 // NewSession does no I/O.
-func NewSession(s *store.Store, source *catalog.Source) *Session {
+func NewSession(s *store.Store, source *sources.Source) *Session {
 	return &Session{store: s, source: source, index: store.ContentIndex(source.Name)}
 }
 

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/config"
+	"github.com/aclsync/aclsync/internal/scheduler/trigger"
 	"github.com/aclsync/aclsync/internal/store"
-	"github.com/aclsync/aclsync/internal/trigger"
 )
 
 // A Plan is the times at which one kind of sync of one source runs.

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/config"
+	"github.com/aclsync/aclsync/internal/scheduler/trigger"
 	"github.com/aclsync/aclsync/internal/store"
-	"github.com/aclsync/aclsync/internal/trigger"
 )
 
 func at(day, hour int) time.Time { return time.Date(2030, 7, day, hour, 0, 0, 0, time.UTC) }

@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/identity/roles"
-	"github.com/aclsync/aclsync/internal/setup"
 	"github.com/aclsync/aclsync/internal/store"
 	"github.com/aclsync/aclsync/internal/testbed"
 )
@@ -29,7 +28,7 @@ func LeastPrivileged(t testing.TB, admin testbed.Engine, rules ...string) testbe
 	if !admin.Secured(t) {
 		return admin
 	}
-	needs := setup.Needs{Elasticsearch: admin.IsElasticsearch(t)}
+	needs := store.RoleNeeds{Elasticsearch: admin.IsElasticsearch(t)}
 	needs.NativeKeys = needs.Elasticsearch
 	for _, text := range rules {
 		rule, err := roles.ParseRule(text)
@@ -38,7 +37,7 @@ func LeastPrivileged(t testing.TB, admin testbed.Engine, rules ...string) testbe
 		}
 		needs.Rules = append(needs.Rules, rule)
 	}
-	body, err := json.Marshal(setup.Account("", needs).Body)
+	body, err := json.Marshal(store.AccountRole("", needs).Body)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -48,7 +47,7 @@ func LeastPrivileged(t testing.TB, admin testbed.Engine, rules ...string) testbe
 	defer mu.Unlock()
 	if !ready[own] {
 		if status, _ := own.Do(t, http.MethodGet, "/_cluster/health", ""); status != http.StatusOK {
-			Configure(t, admin, setup.Account(own.Username, needs).Path, string(body))
+			Configure(t, admin, store.AccountRole(own.Username, needs).Path, string(body))
 			Create(t, admin, own.Username, own.Username)
 		}
 		ready[own] = true

@@ -1,0 +1,132 @@
+package explain
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/aclsync/aclsync/identity/keys"
+	"github.com/aclsync/aclsync/internal/cluster"
+	"github.com/aclsync/aclsync/internal/run"
+	"github.com/aclsync/aclsync/internal/sources"
+	"github.com/aclsync/aclsync/internal/store"
+)
+
+// A mistake is the asker's.
+type mistake string
+
+func (m mistake) Error() string { return string(m) }
+func (mistake) Unwrap() error   { return keys.ErrBadRequest }
+
+// indexed is what the cluster has on one document and its source.
+type indexed struct {
+	source *sources.Source
+	state  store.SourceState
+	// stopped says why the source is not being served.
+	stopped string
+
+	found bool
+	// id is the source's own, even if the question had its hash.
+	id, title string
+	tokens    []string
+	mark      store.ContentMark
+}
+
+func (l *Explainer) indexed(ctx context.Context, q Question) (*indexed, error) {
+	x := &indexed{source: l.Catalog.Sources[q.Source], id: q.ID}
+	if x.source == nil {
+		return nil, mistake(fmt.Sprintf("no source is called %q; there are %s", q.Source, strings.Join(l.Config.SourceNames(), ", ")))
+	} else if q.ID == "" {
+		return nil, mistake("name a document by its id")
+	}
+	var err error
+	if x.state, err = l.Store.State(ctx, q.Source); err != nil {
+		return nil, err
+	}
+	x.stopped = x.state.Stopped(x.source.Config.MaxStaleness, time.Now())
+
+	id := store.DocumentID(q.ID)
+	err = run.Documents(ctx, l.Store, q.Source, cluster.Term("_id", id), func(d run.Listed) { x.found, x.tokens = true, d.Tokens })
+	if err != nil || !x.found {
+		return x, err
+	}
+	docs, err := l.Store.MultiGet(ctx, cluster.Ref{Index: store.ContentIndex(q.Source), ID: id, Only: []string{"title", store.BookkeepingField}})
+	if err != nil {
+		return nil, err
+	}
+	var stored struct {
+		Title string            `json:"title"`
+		Mark  store.ContentMark `json:"_aclsync"`
+	}
+	_ = json.Unmarshal(docs[0].Source, &stored) // A title of another type is not shown.
+	if x.title, x.mark = stored.Title, stored.Mark; store.DocumentID(x.mark.ID) == id {
+		x.id = x.mark.ID
+	}
+	return x, nil
+}
+
+// shared returns those of a person's tokens that open the document.
+func (x *indexed) shared(held []string) []string {
+	return slices.DeleteFunc(append([]string{}, held...), func(token string) bool {
+		_, found := slices.BinarySearch(x.tokens, token)
+		return !found
+	})
+}
+
+func (x *indexed) evidence() []Evidence {
+	return []Evidence{
+		{"the index's people (last complete access-control sync)", x.state.Access.Complete},
+		{"the index's documents (last complete content sync)", x.state.Content.Complete},
+	}
+}
+
+// notes says what is unusual about the source and the document, as far as the cluster knows.
+func (l *Explainer) notes(ctx context.Context, x *indexed) []string {
+	notes := []string{}
+	note := func(applies bool, text string) {
+		if applies {
+			notes = append(notes, text)
+		}
+	}
+	note(x.stopped != "", "The source is not being served: "+x.stopped+".")
+	for _, kind := range store.Kinds {
+		held := x.state.Side(kind).Held
+		note(held != "", fmt.Sprintf("The %s sync is held: %s.", kind, held))
+	}
+	note(x.mark.Hidden, "The document is hidden from everyone until a sync sees it again: it went missing, or its permissions could not be read.")
+	note(x.mark.Retry, "The document's content could not be indexed, so it is found by name only. Each sync tries again.")
+	note(x.found && !x.mark.Hidden && x.mark.Access != store.Fingerprint(x.tokens...),
+		"Something other than aclsync wrote the document's tokens. `aclsync audit --repair` rewrites them.")
+	if !x.found || x.mark.Hidden || x.mark.Retry {
+		// The answer stands without the history.
+		runs, _ := l.History(ctx, x.source.Name, store.KindContent, false, 1)
+		for _, last := range runs {
+			if i := slices.IndexFunc(last.Problems, func(p run.Problem) bool { return p.ID == x.id || strings.HasPrefix(x.id, p.ID+"/") }); i >= 0 {
+				note(true, fmt.Sprintf("The last sync said of %s: %s.", last.Problems[i].ID, last.Problems[i].Message))
+			}
+		}
+	}
+	return notes
+}
+
+// Finds returns which of some `_id`s, at most 10,000, a person's filtered search of a source gives.
+func (l *Explainer) Finds(ctx context.Context, access *keys.Access, source string, ids []string) (map[string]bool, error) {
+	finds := map[string]bool{}
+	if access.Sources[source].Stopped != "" || len(ids) == 0 {
+		return finds, nil
+	}
+	body := cluster.Query{"size": len(ids), "_source": false, "query": cluster.Query{"ids": cluster.Query{"values": ids}}}
+	answer, err := l.send(ctx, access, cluster.Path(store.ContentIndex(source), "_search"), body)
+	if err != nil {
+		return nil, fmt.Errorf("search as %s: %w", access.Key.User, err)
+	}
+	found := Found{Answer: answer}
+	err = found.read()
+	for _, hit := range found.Hits {
+		finds[hit.ID] = true
+	}
+	return finds, err
+}

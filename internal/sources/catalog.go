@@ -1,0 +1,70 @@
+// Package sources turns the configuration into live sources, each joined to its people.
+package sources
+
+import (
+	"fmt"
+	"io"
+
+	"go.uber.org/zap"
+
+	"github.com/aclsync/aclsync/config"
+	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/internal/extract"
+	"github.com/aclsync/aclsync/internal/store"
+)
+
+// A Catalog has every configured source and directory, by name.
+type Catalog struct {
+	Sources     map[string]*Source
+	Directories map[string]*People
+}
+
+// New does no I/O.
+func New(c *config.Config, st *store.Store, log *zap.Logger) (*Catalog, error) {
+	if err := checkPushTokens(c); err != nil {
+		return nil, err
+	}
+	catalog := &Catalog{Sources: map[string]*Source{}, Directories: map[string]*People{}}
+	for name, d := range c.Directories {
+		directory, err := d.Connector.NewDirectory(connectors.Env{Name: name, Log: log.With(zap.String("directory", name))})
+		if err != nil {
+			return nil, fmt.Errorf("directories.%s: %w", name, err)
+		}
+		catalog.Directories[name] = &People{Directory: directory, realm: "directory:" + name}
+	}
+	extractor := extract.New(c.Extraction)
+	for name, s := range c.Sources {
+		connector, err := s.Connector.NewSource(connectors.Env{
+			Name: name, Log: log.With(zap.String("source", name)), HasDirectory: len(s.Directory) > 0, HasReaders: len(s.Readers) > 0,
+			Cluster: Cluster(st, name),
+		})
+		if err != nil {
+			return nil, fmt.Errorf("sources.%s: %w", name, err)
+		}
+		var people []*People
+		for _, directory := range s.Directory {
+			people = append(people, catalog.Directories[directory])
+		}
+		if people == nil {
+			own, ok := connector.(connectors.Directory)
+			if !ok {
+				return nil, fmt.Errorf("sources.%s.directory: is required, because a %s source has no people of its own", name, s.Type)
+			}
+			people = []*People{{Directory: own, realm: "source:" + name}}
+		} else if supplementer, ok := connector.(connectors.Supplementer); ok {
+			people = []*People{{Directory: supplemented{people, supplementer}, realm: "source:" + name}}
+		}
+		catalog.Sources[name] = newSource(name, s, connector, people)
+		catalog.Sources[name].Extractor = extractor
+	}
+	return catalog, nil
+}
+
+// Close frees what the connectors hold.
+func (c *Catalog) Close() {
+	for _, source := range c.Sources {
+		if closer, ok := source.Connector.(io.Closer); ok {
+			_ = closer.Close()
+		}
+	}
+}

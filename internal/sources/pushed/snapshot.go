@@ -1,0 +1,166 @@
+package pushed
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"maps"
+
+	"github.com/aclsync/aclsync/internal/cluster"
+	"github.com/aclsync/aclsync/internal/store"
+)
+
+const ledgerKey = "ledger"
+
+// A ledger says which entries count. A commit deletes nothing: it raises the floors in one write,
+// and the syncs judge what is then missing by their usual guards.
+type ledger struct {
+	// Generation rises when a snapshot begins.
+	Generation int64 `json:"current_generation"`
+	// Floors has, for each side, the lowest generation that counts.
+	Floors floors `json:"floors"`
+	// Snapshot is the latest, unless that was abandoned.
+	Snapshot snapshot `json:"snapshot,omitzero"`
+
+	exists bool
+}
+
+type floors map[store.Kind]int64
+
+type snapshot struct {
+	ID    string       `json:"id"`
+	Sides []store.Kind `json:"sides"`
+	Stage stage        `json:"stage"`
+	// Rejected says that some record which belongs in it may be missing.
+	Rejected bool `json:"rejected,omitempty"`
+	// Before are the floors that its commit replaced.
+	Before floors `json:"before,omitempty"`
+}
+
+type stage string
+
+const (
+	open      stage = "open"
+	committed stage = "committed"
+	// purged says that the entries which it left out are being deleted, so it cannot be undone.
+	purged stage = "purged"
+)
+
+// Reasons why a snapshot cannot be committed or abandoned.
+var (
+	ErrNoSnapshot = errors.New("there is no such snapshot: it was abandoned, or a later one has begun")
+	ErrRejected   = errors.New("lines were rejected since the snapshot began, so committing it could delete their records")
+	ErrApplied    = errors.New("the snapshot is committed and is not held, so it cannot be undone")
+)
+
+func (l ledger) counts(e versioned) bool {
+	return e.version.Exists() && e.Generation >= l.Floors[e.Side]
+}
+
+func (in *Inbox) ledger(ctx context.Context) (l ledger, err error) {
+	version, err := in.store.Get(ctx, in.index, ledgerKey, &l)
+	if l.exists = version.Exists(); err != nil {
+		return l, fmt.Errorf("read %s: %w", in.index, err)
+	}
+	return l, nil
+}
+
+// prepare returns the ledger, and first makes the index, which a write would create wrongly.
+func (in *Inbox) prepare(ctx context.Context) (ledger, error) {
+	l, err := in.ledger(ctx)
+	if err != nil || l.exists {
+		return l, err
+	}
+	if err := in.store.PreparePush(ctx, in.source); err != nil {
+		return l, err
+	}
+	return cluster.Update(ctx, in.store.Client, in.index, ledgerKey, func(_ *ledger, exists bool) bool { return !exists })
+}
+
+// amend changes the ledger if the snapshot is its latest, unless change returns an error.
+func (in *Inbox) amend(ctx context.Context, id string, change func(*ledger) error) (ledger, error) {
+	var refusal error
+	l, err := cluster.Update(ctx, in.store.Client, in.index, ledgerKey, func(l *ledger, _ bool) bool {
+		if refusal = ErrNoSnapshot; id != "" && l.Snapshot.ID == id {
+			refusal = change(l)
+		}
+		return refusal == nil
+	})
+	if err != nil {
+		return l, fmt.Errorf("write to %s: %w", in.index, err)
+	}
+	return l, refusal
+}
+
+// Begin starts a snapshot of the sides, in place of any that is open, and returns its id. It
+// consists of every record that is sent from now until its commit.
+func (in *Inbox) Begin(ctx context.Context, sides []store.Kind) (string, error) {
+	if _, err := in.prepare(ctx); err != nil {
+		return "", err
+	}
+	next := snapshot{ID: rand.Text(), Sides: sides, Stage: open}
+	_, err := cluster.Update(ctx, in.store.Client, in.index, ledgerKey, func(l *ledger, _ bool) bool {
+		l.Generation, l.Snapshot = l.Generation+1, next
+		return true
+	})
+	return next.ID, err
+}
+
+// Commit stops counting the records that are not in a snapshot, and returns its sides. It may be repeated.
+func (in *Inbox) Commit(ctx context.Context, id string, despiteRejections bool) ([]store.Kind, error) {
+	l, err := in.amend(ctx, id, func(l *ledger) error {
+		switch s := &l.Snapshot; {
+		case s.Stage != open:
+		case s.Rejected && !despiteRejections:
+			return ErrRejected
+		default:
+			s.Stage, s.Before, l.Floors = committed, l.Floors, floors{}
+			maps.Copy(l.Floors, s.Before)
+			for _, side := range s.Sides {
+				l.Floors[side] = l.Generation
+			}
+		}
+		return nil
+	})
+	return l.Snapshot.Sides, err
+}
+
+// Abandon ends an open snapshot, or undoes the commit of a held one, and returns its sides.
+// The records that were sent meanwhile stay.
+func (in *Inbox) Abandon(ctx context.Context, id string) (sides []store.Kind, err error) {
+	state, err := in.store.State(ctx, in.source)
+	if err != nil {
+		return nil, err
+	}
+	_, err = in.amend(ctx, id, func(l *ledger) error {
+		switch sides = l.Snapshot.Sides; {
+		case l.Snapshot.Stage == open:
+		case l.Snapshot.Stage == committed && held(state, sides) != "":
+			l.Floors = l.Snapshot.Before
+		default:
+			return ErrApplied
+		}
+		l.Snapshot = snapshot{}
+		return nil
+	})
+	return sides, err
+}
+
+// Purge deletes the records that a committed snapshot left out, once the syncs have accepted it.
+func (in *Inbox) Purge(ctx context.Context, id string) error {
+	l, err := in.amend(ctx, id, func(l *ledger) error {
+		l.Snapshot.Stage = purged
+		return nil
+	})
+	if errors.Is(err, ErrNoSnapshot) {
+		return nil // A later snapshot will.
+	} else if err != nil {
+		return err
+	}
+	var outdated []cluster.Query
+	for _, side := range l.Snapshot.Sides {
+		outdated = append(outdated, cluster.All(cluster.Term("side", side), cluster.Range("generation", "lt", l.Floors[side])))
+	}
+	return in.store.DeleteWhere(ctx, in.index, cluster.Any(outdated...))
+}

@@ -1,0 +1,105 @@
+package sources
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/aclsync/aclsync/config"
+	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/identity"
+	"github.com/aclsync/aclsync/identity/policy"
+	"github.com/aclsync/aclsync/internal/extract"
+)
+
+// A Source is a configured source. Its Policy and Roster spell principals alike, which is what
+// makes the two syncs meet.
+type Source struct {
+	Name      string
+	Config    config.Source
+	Connector connectors.Source
+	// People are the source's own, or those of each of its directories.
+	People    []*People
+	Extractor *extract.Extractor
+	// HasAccounts says that its people are sign-in accounts, of a directory or of this host. Names
+	// are then case-blind, and a disabled account ends all the person's keys.
+	HasAccounts bool
+
+	readers []identity.Principal
+	kinds   []identity.Kind
+}
+
+func newSource(name string, c config.Source, connector connectors.Source, people []*People) *Source {
+	s := &Source{Name: name, Config: c, Connector: connector, People: people, HasAccounts: len(c.Directory) > 0}
+	if vocabulary, ok := connector.(connectors.Vocabulary); ok {
+		s.HasAccounts, s.kinds = true, vocabulary.Kinds()
+	}
+	for _, p := range c.Readers {
+		s.readers = append(s.readers, s.spell(p))
+	}
+	return s
+}
+
+func (s *Source) spell(p identity.Principal) identity.Principal {
+	if s.HasAccounts {
+		return p.Fold()
+	}
+	return p
+}
+
+// Policy returns the policy that counts for a document whose connector reported the given one.
+// A principal that the source may not supply grants nobody, and denies all; the error names the
+// first, and the policy is still to be used.
+func (s *Source) Policy(reported policy.Policy) (p policy.Policy, invalid error) {
+	for _, clause := range reported {
+		clause.Entries = slices.Clone(clause.Entries)
+		for i := range clause.Entries {
+			e := &clause.Entries[i]
+			if e.Principal == identity.Everyone || e.Principal == identity.Nobody {
+				continue
+			}
+			// Before spelling too, which would mend bytes that are not UTF-8.
+			err := cmp.Or(e.Principal.Validate(), s.spell(e.Principal).Validate())
+			if e.Principal = s.spell(e.Principal); e.Principal.Kind() == identity.KindLink {
+				err = fmt.Errorf("principal %q is reserved", e.Principal)
+			}
+			if err == nil {
+				continue
+			}
+			if e.Principal = identity.Everyone; e.Allow {
+				e.Principal = identity.Nobody
+			}
+			if invalid == nil {
+				invalid = err
+			}
+		}
+		p = append(p, clause)
+	}
+	if len(s.readers) > 0 {
+		p = p.And(policy.AnyOf("the source's readers setting", s.readers...))
+	}
+	return p, invalid
+}
+
+// NamesMatter reports whether its tokens can include names, whose meaning depends on every other
+// name in the directory.
+func (s *Source) NamesMatter() bool {
+	return s.HasAccounts && (s.kinds == nil || slices.ContainsFunc(s.readers, func(p identity.Principal) bool { return !slices.Contains(s.kinds, p.Kind()) }))
+}
+
+// Roster expands a reading of the source's people.
+func (s *Source) Roster(l identity.Listing) *identity.Roster {
+	options := identity.RosterOptions{ByName: s.HasAccounts}
+	if s.kinds != nil {
+		options.Keep = func(p identity.Principal) bool {
+			return slices.Contains(s.kinds, p.Kind()) || slices.Contains(s.readers, p)
+		}
+	}
+	if slices.Equal(s.kinds, []identity.Kind{identity.KindSID}) {
+		// To Windows, an account without a SID is not even one of Everyone.
+		l.Users = slices.DeleteFunc(slices.Clone(l.Users), func(u identity.User) bool {
+			return !slices.ContainsFunc(u.Principals, func(p identity.Principal) bool { return p.Kind() == identity.KindSID })
+		})
+	}
+	return identity.NewRoster(l, options)
+}

@@ -1,0 +1,63 @@
+package status
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/aclsync/aclsync/internal/scheduler"
+	"github.com/aclsync/aclsync/internal/store"
+)
+
+// sources reads the cluster at each scrape, so that every copy reports the same, whichever ran the sync.
+type sources struct {
+	runner *atomic.Pointer[scheduler.Runner]
+}
+
+var (
+	bySide    = []string{"source", "kind"}
+	clusterUp = prometheus.NewDesc("aclsync_cluster_up", "Whether the cluster answered this scrape.", nil, nil)
+	stopped   = prometheus.NewDesc("aclsync_source_stopped", "Whether searches of the source are refused.", []string{"source"}, nil)
+	complete  = prometheus.NewDesc("aclsync_last_complete_sync_timestamp_seconds", "When a run last saw and applied everything, or 0.", bySide, nil)
+	age       = prometheus.NewDesc("aclsync_sync_age_seconds", "Time since the last complete run, or else since the first attempt.", bySide, nil)
+	held      = prometheus.NewDesc("aclsync_held", "Whether a change waits for the source to mend, or for --force.", bySide, nil)
+	pending   = prometheus.NewDesc("aclsync_pending_trigger_age_seconds", "Age of the oldest work that is asked for and not done.", bySide, nil)
+)
+
+func (sources) Describe(to chan<- *prometheus.Desc) {
+	for _, desc := range []*prometheus.Desc{clusterUp, stopped, complete, age, held, pending} {
+		to <- desc
+	}
+}
+
+func (s sources) Collect(to chan<- prometheus.Metric) {
+	gauge := func(desc *prometheus.Desc, value float64, labels ...string) {
+		to <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
+	}
+	when := func(condition bool, value float64) float64 {
+		if condition {
+			return value
+		}
+		return 0
+	}
+	r := s.runner.Load()
+	if r == nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+	defer cancel()
+	report, err := Brief(ctx, r, r.Config.SourceNames())
+	gauge(clusterUp, when(err == nil, 1))
+	for _, source := range report.Sources {
+		gauge(stopped, when(source.Stopped != "", 1), source.Name)
+		for _, kind := range store.Kinds {
+			side, labels := source.Side(kind), []string{source.Name, string(kind)}
+			gauge(complete, when(!side.Complete.IsZero(), float64(side.Complete.Unix())), labels...)
+			gauge(age, side.AgeSeconds, labels...)
+			gauge(held, when(side.Held != "", 1), labels...)
+			gauge(pending, when(side.Pending > 0, time.Since(side.PendingSince).Seconds()), labels...)
+		}
+	}
+}
