@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/explain/audit"
 	"github.com/aclsync/aclsync/internal/run"
 )
@@ -23,14 +24,14 @@ fresh reading of it. The tokens of every document and person are compared too, w
 Exit status: 0 no differences, 1 failed, 2 wrong usage or configuration, 3 differences, even if repaired.`,
 		Example: "  aclsync audit handbook --sample 1000000",
 		Args:    cobra.ExactArgs(1),
-		RunE: c.withCluster(func(ctx context.Context, a *app, args []string) error {
-			if _, err := a.sources(args); err != nil {
+		RunE: c.withCluster(func(ctx context.Context, a *app.App, args []string) error {
+			if _, err := sourceNames(a, args); err != nil {
 				return err
 			}
 			if o.Source = args[0]; o.Sample < 1 {
 				return usage("--sample is a number of pairs, from 1")
 			}
-			report, err := audit.Run(ctx, a.lookup(), o)
+			report, err := audit.Run(ctx, newExplainer(a), o)
 			if report == nil {
 				return err
 			}

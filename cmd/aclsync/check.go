@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/sources/check"
 	"github.com/aclsync/aclsync/internal/store"
 )
@@ -21,13 +22,13 @@ func (c *cli) checkCommand() *cobra.Command {
 		Short: "Validate the configuration, and reach the cluster and each source",
 		Long:  "Validates the configuration, reaches the cluster, each directory and each source, and names missing rights. It changes nothing.",
 		Args:  cobra.NoArgs,
-		RunE:  c.withApp(func(ctx context.Context, a *app, _ []string) error { return c.check(ctx, a) }),
+		RunE:  c.withApp(func(ctx context.Context, a *app.App, _ []string) error { return c.check(ctx, a) }),
 	}
 }
 
-func (c *cli) check(ctx context.Context, a *app) error {
-	report := check.Report{OK: true, Warnings: a.warnings()}
-	engine, clusterErr := a.checkCluster(ctx)
+func (c *cli) check(ctx context.Context, a *app.App) error {
+	report := check.Report{OK: true, Warnings: warnings(a)}
+	engine, clusterErr := checkCluster(ctx, a)
 	report.Note("cluster", engine, clusterErr)
 	for _, name := range slices.Sorted(maps.Keys(a.Catalog.Directories)) {
 		report.Note("directories."+name, a.Config.Directories[name].Type, a.Catalog.Directories[name].Directory.Check(ctx))
@@ -35,7 +36,7 @@ func (c *cli) check(ctx context.Context, a *app) error {
 	for _, name := range a.Config.SourceNames() {
 		err := a.Catalog.Sources[name].Connector.Check(ctx)
 		if clusterErr == nil {
-			err = errors.Join(err, a.checkIndexes(ctx, name), a.Store.CheckPipeline(ctx, name, a.Config.Sources[name].Index.Pipeline))
+			err = errors.Join(err, checkIndexes(ctx, a, name), a.Store.CheckPipeline(ctx, name, a.Config.Sources[name].Index.Pipeline))
 		}
 		report.Note("sources."+name, a.Config.Sources[name].Type, err)
 	}
@@ -69,8 +70,8 @@ func (c *cli) printReport(report check.Report) error {
 	return err
 }
 
-func (a *app) checkCluster(ctx context.Context) (string, error) {
-	info, err := a.Store.Info(ctx)
+func checkCluster(ctx context.Context, a *app.App) (string, error) {
+	info, err := a.Store.Cluster.Info(ctx)
 	if err == nil {
 		err = a.Store.CheckFormat(ctx)
 	}
@@ -83,7 +84,7 @@ func (a *app) checkCluster(ctx context.Context) (string, error) {
 	return info.Product + " " + info.Version, err
 }
 
-func (a *app) checkIndexes(ctx context.Context, source string) (err error) {
+func checkIndexes(ctx context.Context, a *app.App, source string) (err error) {
 	for _, kind := range []store.Kind{store.KindContent, store.KindAccess} {
 		if _, locateErr := a.Store.Locate(ctx, kind, source); locateErr != nil {
 			err = errors.Join(err, locateErr)
@@ -95,7 +96,7 @@ func (a *app) checkIndexes(ctx context.Context, source string) (err error) {
 }
 
 // warnings names the sources whose access could outlive a revocation for ever.
-func (a *app) warnings() []string {
+func warnings(a *app.App) []string {
 	warnings := []string{}
 	for _, name := range a.Config.SourceNames() {
 		source := a.Config.Sources[name]

@@ -11,11 +11,8 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/aclsync/aclsync/config"
-	"github.com/aclsync/aclsync/identity/keys"
+	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/cluster"
-	"github.com/aclsync/aclsync/internal/scheduler"
-	"github.com/aclsync/aclsync/internal/sources"
-	"github.com/aclsync/aclsync/internal/store"
 )
 
 // A cli is the streams and the flags that every command has.
@@ -32,11 +29,8 @@ type cli struct {
 	started bool
 }
 
-// An app is everything that a configuration stands for.
-type app struct{ *scheduler.Runner }
-
 // load reads the configuration, and reaches neither the cluster nor any source.
-func (c *cli) load() (*app, error) {
+func (c *cli) load() (*app.App, error) {
 	file, err := config.Find(c.configFile)
 	if err != nil {
 		return nil, usageError{err}
@@ -49,34 +43,28 @@ func (c *cli) load() (*app, error) {
 	if err != nil {
 		return nil, usage("%s: %w", file, err)
 	}
-	s := store.New(client)
-	sources, err := sources.New(conf, s, c.log)
+	a, err := app.New(conf, client, c.log)
 	if err != nil {
 		return nil, usage("%s: %w", file, err)
 	}
-	return &app{scheduler.New(conf, s, keys.NewManager(s, conf, c.log), sources, c.log)}, nil
-}
-
-func (a *app) close() {
-	a.Catalog.Close()
-	a.Store.Close()
+	return a, nil
 }
 
 // withApp adapts a command that needs the configuration.
-func (c *cli) withApp(run func(ctx context.Context, a *app, args []string) error) func(*cobra.Command, []string) error {
+func (c *cli) withApp(run func(ctx context.Context, a *app.App, args []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
 		a, err := c.load()
 		if err != nil {
 			return err
 		}
-		defer a.close()
+		defer a.Close()
 		return run(cmd.Context(), a, args)
 	}
 }
 
 // withCluster is withApp for a command that must stop if a newer release wrote our indexes.
-func (c *cli) withCluster(run func(ctx context.Context, a *app, args []string) error) func(*cobra.Command, []string) error {
-	return c.withApp(func(ctx context.Context, a *app, args []string) error {
+func (c *cli) withCluster(run func(ctx context.Context, a *app.App, args []string) error) func(*cobra.Command, []string) error {
+	return c.withApp(func(ctx context.Context, a *app.App, args []string) error {
 		if err := a.Store.CheckFormat(ctx); err != nil {
 			return err
 		}
@@ -85,7 +73,7 @@ func (c *cli) withCluster(run func(ctx context.Context, a *app, args []string) e
 }
 
 // sources checks the names from a command line. None stands for all.
-func (a *app) sources(names []string) ([]string, error) {
+func sourceNames(a *app.App, names []string) ([]string, error) {
 	for _, name := range names {
 		if a.Catalog.Sources[name] == nil {
 			return nil, usage("no source is called %q; %s has %s", name, a.Config.File, strings.Join(a.Config.SourceNames(), ", "))

@@ -7,6 +7,7 @@ import (
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/connectors/exec"
+	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/sources/check"
 )
 
@@ -30,8 +31,8 @@ func (c *cli) connectorCommand() *cobra.Command {
 			if len(args) > 1 {
 				return usage("name one source, or put -- before a program and its arguments")
 			}
-			return c.withApp(func(ctx context.Context, a *app, args []string) error {
-				if _, err := a.sources(args); err != nil {
+			return c.withApp(func(ctx context.Context, a *app.App, args []string) error {
+				if _, err := sourceNames(a, args); err != nil {
 					return err
 				}
 				source := a.Catalog.Sources[args[0]]

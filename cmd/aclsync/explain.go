@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/explain"
 )
 
@@ -21,8 +22,8 @@ func (c *cli) explainCommand() *cobra.Command {
 It says so when the index lags behind the source. Either verdict has exit status 0.`,
 		Example: "  aclsync explain ada handbook hr/leave.txt",
 		Args:    cobra.ExactArgs(3),
-		RunE: c.withCluster(func(ctx context.Context, a *app, args []string) error {
-			e, err := a.lookup().Explain(ctx, explain.Question{User: args[0], Source: args[1], ID: args[2], By: byCommand})
+		RunE: c.withCluster(func(ctx context.Context, a *app.App, args []string) error {
+			e, err := newExplainer(a).Explain(ctx, explain.Question{User: args[0], Source: args[1], ID: args[2], By: byCommand})
 			if err != nil {
 				return err
 			}

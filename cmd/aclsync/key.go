@@ -12,6 +12,7 @@ import (
 
 	"github.com/aclsync/aclsync/identity/keys"
 	"github.com/aclsync/aclsync/identity/roles"
+	"github.com/aclsync/aclsync/internal/app"
 )
 
 const byCommand = "the command line"
@@ -39,7 +40,7 @@ func (c *cli) keyIssueCommand() *cobra.Command {
   aclsync key issue ada --role care --attr department=12
   aclsync key issue --service shipper --rule 'logs_*/write' --extended-acl`,
 		Args: cobra.MaximumNArgs(1),
-		RunE: c.withApp(func(ctx context.Context, a *app, args []string) error {
+		RunE: c.withApp(func(ctx context.Context, a *app.App, args []string) error {
 			if o.Sources != nil && len(o.Sources) == 0 {
 				return usage("--source is empty; name a source, or leave the flag out for every source")
 			}
@@ -133,7 +134,7 @@ func (c *cli) keyListCommand() *cobra.Command {
 		Use:   "list",
 		Short: "List keys, without their secrets",
 		Args:  cobra.NoArgs,
-		RunE: c.withCluster(func(ctx context.Context, a *app, _ []string) error {
+		RunE: c.withCluster(func(ctx context.Context, a *app.App, _ []string) error {
 			found, err := a.Keys.List(ctx, user)
 			if err != nil {
 				return err
@@ -160,8 +161,8 @@ func (c *cli) keyInvalidateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "invalidate [ID...]",
 		Short: "End keys at once, on every gateway",
-		RunE: c.withCluster(func(ctx context.Context, a *app, ids []string) error {
-			found, err := a.findKeys(ctx, ids, user)
+		RunE: c.withCluster(func(ctx context.Context, a *app.App, ids []string) error {
+			found, err := findKeys(ctx, a, ids, user)
 			if err != nil {
 				return err
 			}
@@ -181,7 +182,7 @@ func (c *cli) keyInvalidateCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) findKeys(ctx context.Context, ids []string, user string) (found []keys.Key, err error) {
+func findKeys(ctx context.Context, a *app.App, ids []string, user string) (found []keys.Key, err error) {
 	if (len(ids) == 0) == (user == "") {
 		return nil, usage("name keys by id, or a person with --user")
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/aclsync/aclsync/internal/run"
 )
 
-// observer returns a runner's Observe: a bar on a terminal, and log lines otherwise.
+// observer returns a scheduler's Observe: a bar on a terminal, and log lines otherwise.
 func (c *cli) observer() func(*run.Tally) func() {
 	if !isTerminal(c.errOut) {
 		return func(t *run.Tally) func() {

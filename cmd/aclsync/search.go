@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/explain"
 	"github.com/aclsync/aclsync/internal/gateway"
 )
@@ -18,12 +19,12 @@ func (c *cli) searchCommand() *cobra.Command {
 		Short:   "Show what a person finds",
 		Long:    "Shows what a person finds, through the gateway's own code. With --json it prints the engine's answer.",
 		Example: `  aclsync search --as ada "parental leave"`,
-		RunE: c.withCluster(func(ctx context.Context, a *app, args []string) error {
+		RunE: c.withCluster(func(ctx context.Context, a *app.App, args []string) error {
 			if search.User == "" {
 				return usage("name the person with --as USER")
 			}
 			search.Text, search.By = strings.Join(args, " "), byCommand
-			found, err := a.lookup().Search(ctx, search)
+			found, err := newExplainer(a).Search(ctx, search)
 			if err != nil {
 				return err
 			}
@@ -39,8 +40,8 @@ func (c *cli) searchCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) lookup() *explain.Explainer {
-	return explain.New(a.Runner, gateway.New(a.Store, a.Keys, a.Config, a.Log))
+func newExplainer(a *app.App) *explain.Explainer {
+	return explain.New(a, gateway.New(a.Store, a.Keys, a.Config, a.Log))
 }
 
 func (c *cli) printHits(found *explain.Found) error {

@@ -17,6 +17,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/aclsync/aclsync/internal/api"
+	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/gateway"
 	"github.com/aclsync/aclsync/internal/scheduler"
@@ -54,7 +55,8 @@ type daemon struct {
 
 // A generation is everything that one reading of the configuration makes.
 type generation struct {
-	*app
+	*app.App
+	scheduler   *scheduler.Scheduler
 	handler     http.Handler
 	certificate *tls.Certificate
 	// waiting counts the requests in its gateway's queues.
@@ -116,11 +118,11 @@ func (d *daemon) prepare(ctx context.Context) (*generation, error) {
 	if err != nil {
 		return nil, err
 	}
-	g := &generation{app: a}
+	g := &generation{App: a, scheduler: scheduler.New(a)}
 	if files := a.Config.Server.TLS; files != nil {
 		certificate, err := tls.LoadX509KeyPair(string(files.CertFile), string(files.KeyFile))
 		if g.certificate = &certificate; err != nil {
-			a.close()
+			a.Close()
 			return nil, usage("%s: server.tls: %w", a.Config.File, err)
 		}
 	}
@@ -130,10 +132,10 @@ func (d *daemon) prepare(ctx context.Context) (*generation, error) {
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	// On a reload, the old cluster may still work.
 	if untrusted || errors.Is(err, store.ErrNewer) || cluster.HasStatus(err, http.StatusUnauthorized) || err != nil && d.current.Load() != nil {
-		a.close()
+		a.Close()
 		return nil, err
 	}
-	routes := &api.API{Config: a.Config, Store: a.Store, Keys: a.Keys, Log: d.log, Runner: a.Runner, Metrics: d.metrics, Lookup: a.lookup()}
+	routes := &api.API{App: a, Triggers: g.scheduler.Triggers, Metrics: d.metrics, Explainer: newExplainer(a)}
 	searches := gateway.New(a.Store, a.Keys, a.Config, d.log)
 	g.waiting = searches.Waiting
 	g.handler = searches.BoundHooks(routes.Handler(d.metrics.Gateway(searches)))
@@ -141,7 +143,7 @@ func (d *daemon) prepare(ctx context.Context) (*generation, error) {
 }
 
 func (d *daemon) begin(ctx context.Context, g *generation) {
-	for _, warning := range g.warnings() {
+	for _, warning := range warnings(g.App) {
 		d.log.Warn(warning)
 	}
 	d.metrics.FollowQueue(g.waiting)
@@ -151,7 +153,7 @@ func (d *daemon) begin(ctx context.Context, g *generation) {
 		cancel()
 		select {
 		case <-done:
-			g.close()
+			g.Close()
 		case <-time.After(stopFor):
 			// Its leases run out, and without them it can write nothing.
 			d.log.Warn("a run does not stop, perhaps because its source hangs; going on without it")
@@ -163,7 +165,7 @@ func (d *daemon) begin(ctx context.Context, g *generation) {
 	}
 	go func() {
 		defer close(done)
-		scheduler.Run(ctx, g.Runner, d.metrics)
+		g.scheduler.Serve(ctx, d.metrics)
 	}()
 }
 
@@ -171,7 +173,7 @@ func (d *daemon) reload(ctx context.Context) {
 	old := d.current.Load()
 	g, err := d.prepare(ctx)
 	if err == nil && (g.Config.Server.Listen != old.Config.Server.Listen || (g.certificate == nil) != (old.certificate == nil)) {
-		g.close()
+		g.Close()
 		err = errors.New("a change of server.listen, or turning server.tls on or off, needs a restart")
 	}
 	if err != nil {

@@ -15,6 +15,7 @@ import (
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/identity/keys"
 	"github.com/aclsync/aclsync/identity/roles"
+	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/store"
 )
@@ -42,7 +43,7 @@ func (c *cli) setupCommand() *cobra.Command {
 			"Run it again when those reach further.\n\n" + lookupWarning,
 		Example: "  " + adminPasswordVariable + "=… aclsync setup --admin admin\n  aclsync setup --print --rule 'logs_*/write'",
 		Args:    cobra.NoArgs,
-		RunE:    c.withApp(func(ctx context.Context, a *app, _ []string) error { return c.setup(ctx, a, o) }),
+		RunE:    c.withApp(func(ctx context.Context, a *app.App, _ []string) error { return c.setup(ctx, a, o) }),
 	}
 	flags := cmd.Flags()
 	flags.BoolVar(&o.print, "print", false, "show the roles, and install nothing")
@@ -53,7 +54,7 @@ func (c *cli) setupCommand() *cobra.Command {
 	return cmd
 }
 
-func (c *cli) setup(ctx context.Context, a *app, o setupOptions) error {
+func (c *cli) setup(ctx context.Context, a *app.App, o setupOptions) error {
 	if o.name == "" {
 		return usage("--name is empty")
 	}
@@ -99,7 +100,7 @@ type clusterReader interface {
 	ClusterIndexes() []string
 }
 
-func (c *cli) needs(ctx context.Context, a *app, client *cluster.Client, o setupOptions) (store.RoleNeeds, error) {
+func (c *cli) needs(ctx context.Context, a *app.App, client *cluster.Client, o setupOptions) (store.RoleNeeds, error) {
 	n := store.RoleNeeds{NativeKeys: a.Config.Keys.Backend == config.BackendElasticsearch}
 	for _, text := range o.rules {
 		rule, err := roles.ParseRule(text)

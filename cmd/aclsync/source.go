@@ -9,7 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/aclsync/aclsync/config"
+	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/gateway"
+	"github.com/aclsync/aclsync/internal/scheduler"
 )
 
 func (c *cli) sourceCommand() *cobra.Command {
@@ -19,17 +21,19 @@ func (c *cli) sourceCommand() *cobra.Command {
 		Short: "Delete a source's indexes and state",
 		Long:  "Deletes a source's indexes and state, and ends the keys that have no other source. It need not be in the configuration any more.",
 		Args:  cobra.ExactArgs(1),
-		RunE:  c.withCluster(func(ctx context.Context, a *app, args []string) error { return c.removeSource(ctx, a, args[0], yes) }),
+		RunE: c.withCluster(func(ctx context.Context, a *app.App, args []string) error {
+			return c.removeSource(ctx, a, args[0], yes)
+		}),
 	}
 	remove.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask")
 	return group("source", "Manage sources", remove)
 }
 
-func (c *cli) removeSource(ctx context.Context, a *app, name string, yes bool) error {
+func (c *cli) removeSource(ctx context.Context, a *app.App, name string, yes bool) error {
 	if err := config.ValidateSourceName(name); err != nil {
 		return usageError{err}
 	}
-	indexes, err := a.Indexes(ctx, name)
+	indexes, err := scheduler.New(a).Indexes(ctx, name)
 	if err != nil {
 		return err
 	}
@@ -47,7 +51,7 @@ func (c *cli) removeSource(ctx context.Context, a *app, name string, yes bool) e
 	if err := a.Store.Prepare(ctx); err != nil {
 		return err
 	}
-	if indexes, err = a.Remove(ctx, name); err != nil {
+	if indexes, err = scheduler.New(a).Remove(ctx, name); err != nil {
 		return err
 	}
 	gateway.Outwait()

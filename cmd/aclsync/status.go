@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/status"
 	"github.com/aclsync/aclsync/internal/store"
@@ -17,12 +18,12 @@ func (c *cli) statusCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "status [SOURCE...]",
 		Short: "Show each source's last runs, counts, age, next run and anything held",
-		RunE: c.withCluster(func(ctx context.Context, a *app, args []string) error {
-			names, err := a.sources(args)
+		RunE: c.withCluster(func(ctx context.Context, a *app.App, args []string) error {
+			names, err := sourceNames(a, args)
 			if err != nil {
 				return err
 			}
-			report, err := status.Read(ctx, a.Runner, names, max(runs, 1))
+			report, err := status.Read(ctx, a.Config, a.Store, names, max(runs, 1))
 			if err != nil {
 				return err
 			}

@@ -10,8 +10,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/aclsync/aclsync/identity/keys"
+	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/gateway"
 	"github.com/aclsync/aclsync/internal/run"
+	"github.com/aclsync/aclsync/internal/scheduler"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
@@ -29,7 +31,7 @@ func (c *cli) syncCommand() *cobra.Command {
 What it wrote is searchable when it returns.
 
 Exit status: 0 done, 1 failed, 2 wrong usage or configuration, 3 partial or held.`,
-		RunE: c.withApp(func(ctx context.Context, a *app, args []string) error { return c.sync(ctx, a, args, o) }),
+		RunE: c.withApp(func(ctx context.Context, a *app.App, args []string) error { return c.sync(ctx, a, args, o) }),
 	}
 	flags := cmd.Flags()
 	flags.BoolVar(&o.content, "content", false, "run the content sync alone")
@@ -41,8 +43,8 @@ Exit status: 0 done, 1 failed, 2 wrong usage or configuration, 3 partial or held
 	return cmd
 }
 
-func (c *cli) sync(ctx context.Context, a *app, args []string, o syncOptions) error {
-	names, err := a.sources(args)
+func (c *cli) sync(ctx context.Context, a *app.App, args []string, o syncOptions) error {
+	names, err := sourceNames(a, args)
 	if err != nil {
 		return err
 	}
@@ -56,15 +58,16 @@ func (c *cli) sync(ctx context.Context, a *app, args []string, o syncOptions) er
 	if err := prepare(ctx); err != nil {
 		return err
 	}
-	a.Observe = c.observer()
+	syncs := scheduler.New(a)
+	syncs.Observe = c.observer()
 	var results []run.Result
 	if o.access || !o.content {
-		results = a.AccessAll(ctx, names, o.Options)
+		results = syncs.Sync(ctx, names, store.KindAccess, o.Options)
 		o.AfterAccess = true
 	}
 	for _, name := range names {
 		if (o.content || !o.access) && ctx.Err() == nil {
-			results = append(results, a.Content(ctx, name, o.Options))
+			results = append(results, syncs.Sync(ctx, []string{name}, store.KindContent, o.Options)...)
 		}
 	}
 	switch {

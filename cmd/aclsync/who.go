@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/explain"
 )
 
@@ -16,8 +17,8 @@ func (c *cli) whoCommand() *cobra.Command {
 		Long:    "Lists everyone whose search finds the document now. It reads the index, and does not ask the source.",
 		Example: "  aclsync who handbook hr/leave.txt",
 		Args:    cobra.ExactArgs(2),
-		RunE: c.withCluster(func(ctx context.Context, a *app, args []string) error {
-			readers, err := a.lookup().Who(ctx, explain.Question{Source: args[0], ID: args[1], By: byCommand})
+		RunE: c.withCluster(func(ctx context.Context, a *app.App, args []string) error {
+			readers, err := newExplainer(a).Who(ctx, explain.Question{Source: args[0], ID: args[1], By: byCommand})
 			if err != nil {
 				return err
 			}

@@ -42,7 +42,7 @@ func (m *Manager) end(ctx context.Context, keys []Key, reason string) ([]string,
 	for i, k := range keys {
 		ops[i], ids[i] = cluster.Op{Action: cluster.Patch, ID: k.ID, Body: body}, k.ID
 	}
-	if err := m.store.BulkAll(ctx, store.KeysIndex, ops, func(e *cluster.Error) bool { return e.Status == http.StatusNotFound }); err != nil {
+	if err := m.store.Cluster.BulkAll(ctx, store.KeysIndex, ops, func(e *cluster.Error) bool { return e.Status == http.StatusNotFound }); err != nil {
 		return nil, fmt.Errorf("invalidate keys: %w", err)
 	}
 	for _, k := range keys {
@@ -138,7 +138,7 @@ func (m *Manager) withoutOtherSource(ctx context.Context, source string, keys []
 				refs = append(refs, ref)
 			}
 		}
-		docs, err := m.store.MultiGet(ctx, refs...)
+		docs, err := m.store.Cluster.MultiGet(ctx, refs...)
 		if err != nil {
 			return nil, err
 		}

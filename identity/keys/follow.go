@@ -80,7 +80,7 @@ func (m *Manager) rewrite(ctx context.Context, key Key, held string) error {
 		if err != nil || body.Metadata.Fingerprint == held {
 			return err
 		}
-		if err := m.store.Call(ctx, http.MethodPut, nativePath+cluster.Path(key.ID), nil, body, nil); err != nil && !cluster.IsConflict(err) {
+		if err := m.store.Cluster.Call(ctx, http.MethodPut, nativePath+cluster.Path(key.ID), nil, body, nil); err != nil && !cluster.IsConflict(err) {
 			return err
 		} else if held = ""; err == nil {
 			held = body.Metadata.Fingerprint

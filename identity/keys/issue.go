@@ -114,7 +114,7 @@ func (m *Manager) createForGateway(ctx context.Context, key *Key) (string, error
 
 func (m *Manager) save(ctx context.Context, r record) error {
 	// With a random id, a conflict is this same write, sent again.
-	if _, err := m.store.Put(ctx, store.KeysIndex, r.ID, r, cluster.Version{}); err != nil && !cluster.IsConflict(err) {
+	if _, err := m.store.Cluster.Put(ctx, store.KeysIndex, r.ID, r, cluster.Version{}); err != nil && !cluster.IsConflict(err) {
 		return fmt.Errorf("store the key: %w", err)
 	}
 	return nil
@@ -123,7 +123,7 @@ func (m *Manager) save(ctx context.Context, r record) error {
 // confirm ends a key that was just stored if its holder left a source meanwhile, since the sync
 // that saw them go may have looked for their keys too early to find this one.
 func (m *Manager) confirm(ctx context.Context, key Key) error {
-	docs, err := m.store.MultiGet(ctx, accessRefs(key.User, key.Sources)...)
+	docs, err := m.store.Cluster.MultiGet(ctx, accessRefs(key.User, key.Sources)...)
 	if err != nil {
 		return fmt.Errorf("confirm the key: %w", err)
 	}
@@ -197,7 +197,7 @@ func (m *Manager) Update(ctx context.Context, id string, r Request) (changed boo
 	}
 	defer Outwait()
 	now, live := time.Now().UTC().Truncate(time.Millisecond), false
-	stored, err := cluster.Update(ctx, m.store.Client, store.KeysIndex, id, func(k *record, exists bool) bool {
+	stored, err := cluster.Update(ctx, m.store.Cluster, store.KeysIndex, id, func(k *record, exists bool) bool {
 		if live = exists && k.Live(now); !live {
 			return false
 		}

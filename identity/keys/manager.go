@@ -88,12 +88,12 @@ func (m *Manager) List(ctx context.Context, user string) ([]Key, error) {
 }
 
 func (m *Manager) find(ctx context.Context, query cluster.Query) ([]Key, error) {
-	if err := m.store.Refresh(ctx, store.KeysIndex); cluster.IsNoIndex(err) {
+	if err := m.store.Cluster.Refresh(ctx, store.KeysIndex); cluster.IsNoIndex(err) {
 		return nil, nil
 	} else if err != nil {
 		return nil, err
 	}
-	keys, err := cluster.ScanAll(ctx, m.store.Client, cluster.Search{Index: store.KeysIndex, Query: query}, func(hit cluster.Hit[Key]) Key { return hit.Source })
+	keys, err := cluster.ScanAll(ctx, m.store.Cluster, cluster.Search{Index: store.KeysIndex, Query: query}, func(hit cluster.Hit[Key]) Key { return hit.Source })
 	slices.SortFunc(keys, func(a, b Key) int { return cmp.Or(a.Created.Compare(b.Created), cmp.Compare(a.ID, b.ID)) })
 	return keys, err
 }
@@ -105,7 +105,7 @@ func (m *Manager) Get(ctx context.Context, id string) (Key, error) {
 		// What was given in its place may be a secret.
 		return key, failure(ErrNotFound, "no key has that id; an id is %d hexadecimal digits, or a native key's 20 characters", 2*idBytes)
 	}
-	version, err := m.store.Get(ctx, store.KeysIndex, id, &key)
+	version, err := m.store.Cluster.Get(ctx, store.KeysIndex, id, &key)
 	if err == nil && !version.Exists() {
 		err = failure(ErrNotFound, "no key has the id %s", id)
 	}

@@ -49,7 +49,7 @@ func (m *Manager) native(ctx context.Context, key Key) (nativeKey, error) {
 }
 
 func (m *Manager) createNative(ctx context.Context, key *Key) (secret string, err error) {
-	engine, err := m.store.Info(ctx)
+	engine, err := m.store.Cluster.Info(ctx)
 	if err != nil {
 		return "", err
 	}
@@ -76,7 +76,7 @@ func (m *Manager) createNative(ctx context.Context, key *Key) (secret string, er
 
 // endWithAccount shortens a key to the life of its accounts, whose tokens it would otherwise not get.
 func (m *Manager) endWithAccount(ctx context.Context, key *Key) error {
-	docs, err := m.store.MultiGet(ctx, accessRefs(key.User, key.Sources)...)
+	docs, err := m.store.Cluster.MultiGet(ctx, accessRefs(key.User, key.Sources)...)
 	for _, stored := range docs {
 		if doc := accessDocument(stored); doc != nil && !doc.Mark.Expires.IsZero() && !key.Expires.Before(doc.Mark.Expires) {
 			key.Expires = doc.Mark.Expires.Add(-time.Second).Truncate(time.Millisecond)
@@ -93,7 +93,7 @@ func (m *Manager) mint(ctx context.Context, name string, body nativeKey) (id, se
 			Secret string `json:"api_key"`
 		}
 		// The cluster finds keys to update and invalidate by searching.
-		if err := m.store.Call(ctx, http.MethodPost, nativePath, url.Values{"refresh": {"true"}}, body, &made); cluster.HasStatus(err, http.StatusBadRequest) {
+		if err := m.store.Cluster.Call(ctx, http.MethodPost, nativePath, url.Values{"refresh": {"true"}}, body, &made); cluster.HasStatus(err, http.StatusBadRequest) {
 			return "", "", failure(ErrBadRequest, "the cluster refused the key: %v", err)
 		} else if err != nil {
 			return "", "", fmt.Errorf("create the key in the cluster: %w", err)
@@ -117,7 +117,7 @@ func (m *Manager) fingerprints(ctx context.Context) (map[string]string, error) {
 		} `json:"api_keys"`
 	}
 	query := url.Values{"owner": {"true"}, "active_only": {"true"}, "filter_path": {"api_keys.id,api_keys.metadata.aclsync_fingerprint"}}
-	if err := m.store.Call(ctx, http.MethodGet, nativePath, query, nil, &answer); err != nil {
+	if err := m.store.Cluster.Call(ctx, http.MethodGet, nativePath, query, nil, &answer); err != nil {
 		return nil, fmt.Errorf("list the cluster's keys: %w", err)
 	}
 	held := map[string]string{}
@@ -141,7 +141,7 @@ func (m *Manager) invalidateNative(ctx context.Context, keys []Key) error {
 			var answer struct {
 				Errors []json.RawMessage `json:"error_details"`
 			}
-			err := m.store.Call(ctx, http.MethodDelete, nativePath, nil, struct {
+			err := m.store.Cluster.Call(ctx, http.MethodDelete, nativePath, nil, struct {
 				IDs   []string `json:"ids"`
 				Owner bool     `json:"owner"`
 			}{ids, ours}, &answer)

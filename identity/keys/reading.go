@@ -38,7 +38,7 @@ func (m *Manager) read(ctx context.Context, id string) (*keyReading, error) {
 	m.mu.Lock()
 	expected := m.recent[id]
 	m.mu.Unlock()
-	docs, err := m.store.MultiGet(ctx, append(m.refs(expected), cluster.Ref{Index: store.KeysIndex, ID: id})...)
+	docs, err := m.store.Cluster.MultiGet(ctx, append(m.refs(expected), cluster.Ref{Index: store.KeysIndex, ID: id})...)
 	if err != nil {
 		return nil, fmt.Errorf("read the key: %w", err)
 	}
@@ -71,7 +71,7 @@ func (m *Manager) remember(id string, key Key) {
 }
 
 func (m *Manager) readStandings(ctx context.Context, key Key) ([]standing, error) {
-	docs, err := m.store.MultiGet(ctx, m.refs(key)...)
+	docs, err := m.store.Cluster.MultiGet(ctx, m.refs(key)...)
 	if err != nil {
 		return nil, fmt.Errorf("read the tokens: %w", err)
 	}

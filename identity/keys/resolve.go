@@ -50,7 +50,7 @@ func (m *Manager) Resolve(ctx context.Context, name string, sources []string) (K
 		return Key{}, err
 	}
 
-	docs, err := m.store.MultiGet(ctx, accessRefs(p.user, sources)...)
+	docs, err := m.store.Cluster.MultiGet(ctx, accessRefs(p.user, sources)...)
 	if err != nil {
 		return Key{}, err
 	}
@@ -78,10 +78,10 @@ func (m *Manager) identify(ctx context.Context, name string, sources []string) (
 	for _, source := range sources {
 		search := cluster.Search{
 			Index: store.AccessIndex(source),
-			Query: cluster.Term(store.BookkeepingField+".names", name),
-			Only:  []string{store.BookkeepingField + ".realm", "query.template.params.user"},
+			Query: cluster.Term(store.PersonNamesField, name),
+			Only:  []string{store.PersonRealmField, store.PersonUserField},
 		}
-		hits, _, err := cluster.Top[store.AccessDocument](ctx, m.store.Client, search, 10)
+		hits, _, err := cluster.Top[store.AccessDocument](ctx, m.store.Cluster, search, 10)
 		if err != nil && !cluster.IsNoIndex(err) {
 			return person{}, fmt.Errorf("look for %q: %w", name, err)
 		}

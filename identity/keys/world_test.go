@@ -68,7 +68,7 @@ func (w *world) know(source, user string, mark store.AccessMark, tokens ...strin
 	}
 	doc := store.AccessDocument{Mark: mark}
 	*doc.Params() = store.AccessParams{User: user, Tokens: tokens}
-	w.must(w.store.Call(w.ctx, http.MethodPut, cluster.Path(store.AccessIndex(source), "_doc", store.DocumentID(user)), map[string][]string{"refresh": {"true"}}, doc, nil))
+	w.must(w.store.Cluster.Call(w.ctx, http.MethodPut, cluster.Path(store.AccessIndex(source), "_doc", store.DocumentID(user)), map[string][]string{"refresh": {"true"}}, doc, nil))
 }
 
 // newPerson returns a user id that the sources know, and that has no keys in the shared index.
@@ -81,7 +81,7 @@ func (w *world) newPerson(sources ...string) string {
 }
 
 func (w *world) forget(source, user string) error {
-	return w.store.Call(w.ctx, http.MethodDelete, cluster.Path(store.AccessIndex(source), "_doc", user), map[string][]string{"refresh": {"true"}}, nil, nil)
+	return w.store.Cluster.Call(w.ctx, http.MethodDelete, cluster.Path(store.AccessIndex(source), "_doc", user), map[string][]string{"refresh": {"true"}}, nil, nil)
 }
 
 func (w *world) issue(user string, sources ...string) Issued {

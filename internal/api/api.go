@@ -9,22 +9,17 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/aclsync/aclsync/config"
-	"github.com/aclsync/aclsync/identity/keys"
+	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/explain"
-	"github.com/aclsync/aclsync/internal/scheduler"
-	"github.com/aclsync/aclsync/internal/store"
+	"github.com/aclsync/aclsync/internal/scheduler/trigger"
 )
 
 // An API is what the routes need.
 type API struct {
-	Config  *config.Config
-	Store   *store.Store
-	Keys    *keys.Manager
-	Log     *zap.Logger
-	Runner  *scheduler.Runner
-	Metrics http.Handler
-	Lookup  *explain.Explainer
+	*app.App
+	Triggers  *trigger.Queue
+	Metrics   http.Handler
+	Explainer *explain.Explainer
 }
 
 // A router adds a route for the given callers, or for anyone if there are none.

@@ -17,8 +17,8 @@ func (a *API) lookupRoutes(route router) {
 	route("GET /_aclsync/who", a.who, admin)
 }
 
-func (a *API) explain(r *request) (any, error) { return a.Lookup.Explain(r.Context(), r.question()) }
-func (a *API) who(r *request) (any, error)     { return a.Lookup.Who(r.Context(), r.question()) }
+func (a *API) explain(r *request) (any, error) { return a.Explainer.Explain(r.Context(), r.question()) }
+func (a *API) who(r *request) (any, error)     { return a.Explainer.Who(r.Context(), r.question()) }
 
 func (r *request) question() explain.Question {
 	query := r.URL.Query()
@@ -41,5 +41,5 @@ func (a *API) searchAs(r *request) (any, error) {
 	if body.Size < 0 || body.Size > maxHits {
 		return nil, refuse(http.StatusBadRequest, "size is a number from 0 to %d", maxHits)
 	}
-	return a.Lookup.Search(r.Context(), explain.Search{User: body.User, Text: body.Text, Sources: body.Sources, Size: body.Size, By: string(r.caller)})
+	return a.Explainer.Search(r.Context(), explain.Search{User: body.User, Text: body.Text, Sources: body.Sources, Size: body.Size, By: string(r.caller)})
 }

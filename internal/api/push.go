@@ -46,7 +46,7 @@ type push struct {
 func (a *API) pushing(handle func(push) (any, error), parameters ...string) handler {
 	return func(r *request) (any, error) {
 		var token config.Secret
-		source := a.Runner.Catalog.Sources[r.PathValue("name")]
+		source := a.Catalog.Sources[r.PathValue("name")]
 		if source != nil {
 			token = sources.PushToken(source.Config)
 		}
@@ -152,11 +152,11 @@ func (p push) trigger(hint connectors.Hint) (trigger.Work, error) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(p.Context()), time.Minute)
 	defer cancel()
 	work := trigger.ForHint(hint, trigger.ByWebhook, time.Now())
-	return work, p.api.Runner.Triggers.Add(ctx, work, p.source.Name)
+	return work, p.api.Triggers.Add(ctx, work, p.source.Name)
 }
 
 func (p push) wait(work trigger.Work) (*pushed.Progress, error) {
-	progress, err := p.inbox.Wait(p.Context(), p.api.Runner.Triggers, work)
+	progress, err := p.inbox.Wait(p.Context(), p.api.Triggers, work)
 	gateway.Outwait()
 	return &progress, err
 }

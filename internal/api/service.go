@@ -37,11 +37,11 @@ func (a *API) status(r *request) (any, error) {
 			return nil, refuse(http.StatusBadRequest, "runs is a number from 1")
 		}
 	}
-	return status.Read(r.Context(), a.Runner, a.Config.SourceNames(), runs)
+	return status.Read(r.Context(), a.Config, a.Store, a.Config.SourceNames(), runs)
 }
 
 func (a *API) source(r *request) (*sources.Source, error) {
-	if source := a.Runner.Catalog.Sources[r.PathValue("name")]; source != nil {
+	if source := a.Catalog.Sources[r.PathValue("name")]; source != nil {
 		return source, nil
 	}
 	return nil, refuse(http.StatusNotFound, "there is no such source")
@@ -49,7 +49,7 @@ func (a *API) source(r *request) (*sources.Source, error) {
 
 // accept answers once the work is stored.
 func (a *API) accept(r *request, source *sources.Source, work trigger.Work, ignored []string) (any, error) {
-	if err := a.Runner.Triggers.Add(r.Context(), work, source.Name); err != nil {
+	if err := a.Triggers.Add(r.Context(), work, source.Name); err != nil {
 		return nil, err
 	}
 	reply(r.writer, http.StatusAccepted, struct {

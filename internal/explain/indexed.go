@@ -49,11 +49,11 @@ func (l *Explainer) indexed(ctx context.Context, q Question) (*indexed, error) {
 	x.stopped = x.state.Stopped(x.source.Config.MaxStaleness, time.Now())
 
 	id := store.DocumentID(q.ID)
-	err = run.Documents(ctx, l.Store, q.Source, cluster.Term("_id", id), func(d run.Listed) { x.found, x.tokens = true, d.Tokens })
+	err = l.Store.Documents(ctx, q.Source, cluster.Term("_id", id), func(d store.Listed) { x.found, x.tokens = true, d.Tokens })
 	if err != nil || !x.found {
 		return x, err
 	}
-	docs, err := l.Store.MultiGet(ctx, cluster.Ref{Index: store.ContentIndex(q.Source), ID: id, Only: []string{"title", store.BookkeepingField}})
+	docs, err := l.Store.Cluster.MultiGet(ctx, cluster.Ref{Index: store.ContentIndex(q.Source), ID: id, Only: []string{"title", store.BookkeepingField}})
 	if err != nil {
 		return nil, err
 	}
@@ -102,7 +102,7 @@ func (l *Explainer) notes(ctx context.Context, x *indexed) []string {
 		"Something other than aclsync wrote the document's tokens. `aclsync audit --repair` rewrites them.")
 	if !x.found || x.mark.Hidden || x.mark.Retry {
 		// The answer stands without the history.
-		runs, _ := l.History(ctx, x.source.Name, store.KindContent, false, 1)
+		runs, _ := run.History(ctx, l.Store, x.source.Name, store.KindContent, false, 1)
 		for _, last := range runs {
 			if i := slices.IndexFunc(last.Problems, func(p run.Problem) bool { return p.ID == x.id || strings.HasPrefix(x.id, p.ID+"/") }); i >= 0 {
 				note(true, fmt.Sprintf("The last sync said of %s: %s.", last.Problems[i].ID, last.Problems[i].Message))

@@ -18,22 +18,22 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/aclsync/aclsync/identity/keys"
+	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/gateway"
-	"github.com/aclsync/aclsync/internal/scheduler"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// A Explainer's methods may be called concurrently.
+// An Explainer's methods may be called concurrently.
 type Explainer struct {
-	*scheduler.Runner
+	*app.App
 	gateway *gateway.Gateway
 	audit   *zap.Logger
 }
 
 // New does no I/O.
-func New(r *scheduler.Runner, g *gateway.Gateway) *Explainer {
-	return &Explainer{Runner: r, gateway: g, audit: r.Log.Named("audit")}
+func New(a *app.App, g *gateway.Gateway) *Explainer {
+	return &Explainer{App: a, gateway: g, audit: a.Log.Named("audit")}
 }
 
 // A Search is made as User, in Sources or else in all that know them.

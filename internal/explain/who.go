@@ -7,7 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/aclsync/aclsync/internal/run"
+	"github.com/aclsync/aclsync/internal/store"
 )
 
 // Who lists the people whose filter matches a document now. It does not ask the source.
@@ -21,7 +21,7 @@ func (l *Explainer) Who(ctx context.Context, q Question) (*Readers, error) {
 	if !x.found {
 		r.Notes = append(r.Notes, "The index has no such document. `aclsync explain` says whether the source has.")
 	}
-	err = run.Members(ctx, l.Store, q.Source, func(m run.Member) {
+	err = l.Store.Members(ctx, q.Source, func(m store.Member) {
 		if len(m.Tokens) > 0 {
 			r.Known++
 		}

@@ -41,7 +41,7 @@ func New(s *store.Store, m *keys.Manager, c *config.Config, log *zap.Logger) *Ga
 	return &Gateway{
 		store:     s,
 		keys:      m,
-		catalog:   newCatalog(s.Client),
+		catalog:   newCatalog(s.Cluster),
 		maxBody:   limits.MaxBodySize,
 		sources:   c.Sources,
 		log:       log.Named("gateway"),

@@ -30,7 +30,7 @@ type version struct {
 }
 
 func (c *call) info() (reply, error) {
-	engine, err := c.store.Info(c.ctx)
+	engine, err := c.store.Cluster.Info(c.ctx)
 	if err != nil {
 		return reply{}, fmt.Errorf("read the engine's version: %w", err)
 	}

@@ -63,7 +63,7 @@ func (c *call) relay(ctx context.Context, req cluster.Request) (reply, error) {
 	if req.Room == nil {
 		req.Room = c.makeRoom
 	}
-	res, err := c.store.Do(ctx, req)
+	res, err := c.store.Cluster.Do(ctx, req)
 	if err != nil {
 		return reply{}, err
 	}

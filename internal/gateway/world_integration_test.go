@@ -126,8 +126,8 @@ func (w *world) write(t testing.TB, index string, body func(document) string, do
 	for _, d := range docs {
 		ops = append(ops, cluster.Op{ID: store.DocumentID(d.id), Body: []byte(body(d))})
 	}
-	must(t, w.store.BulkAll(t.Context(), index, ops, nil))
-	must(t, w.store.Refresh(t.Context(), index))
+	must(t, w.store.Cluster.BulkAll(t.Context(), index, ops, nil))
+	must(t, w.store.Cluster.Refresh(t.Context(), index))
 }
 
 func (w *world) grant(t testing.TB, source, user string, tokens ...string) {

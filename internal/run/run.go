@@ -44,6 +44,9 @@ type Counts struct {
 	Warnings  int64 `json:"warnings"`
 }
 
+// Written counts the documents or people that changed.
+func (c Counts) Written() int64 { return c.Created + c.Updated + c.Deleted }
+
 // A Result is a finished run.
 type Result struct {
 	Source string     `json:"source"`
@@ -75,5 +78,5 @@ type Problem struct {
 	Warning bool `json:"warning,omitempty"`
 }
 
-// Massive reports whether a change to part of whole is too large to believe without --force.
-func Massive(part, whole int) bool { return part > 25 && part*4 > whole }
+// ExceedsGuard reports whether a change to part of whole is too large to believe without --force.
+func ExceedsGuard(part, whole int) bool { return part > 25 && part*4 > whole }

@@ -12,29 +12,28 @@ import (
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// subscriptionKind names the lease under which one copy at a time speaks to the vendor.
+// subscriptionKind names the lease under which one instance at a time speaks to the vendor.
 const subscriptionKind store.Kind = "subscription"
-
-// A subscription is a connector's own record of the webhooks that it has asked its vendor for.
-type subscription struct {
-	State string    `json:"state"`
-	Renew time.Time `json:"renew,omitzero"`
-}
 
 // subscribe keeps a source's subscriptions alive. Each start renews them, since the address or the
 // secret may have changed.
-func (s *service) subscribe(ctx context.Context, source string, subscriber connectors.Subscriber) {
-	for failures, first := 0, true; ; {
-		renew, err := s.renew(ctx, source, subscriber, first)
-		wait := time.Until(renew)
-		switch {
-		case ctx.Err() != nil, err == nil && renew.IsZero():
+func (s *Scheduler) subscribe(ctx context.Context, source string, subscriber connectors.Subscriber) {
+	failures := 0
+	first := true
+	for {
+		renewAt, err := s.renew(ctx, source, subscriber, first)
+		neverLapses := err == nil && renewAt.IsZero()
+		if ctx.Err() != nil || neverLapses {
 			return
-		case err != nil:
-			wait, failures = backoff(failures, 15*time.Minute), failures+1
+		}
+		wait := time.Until(renewAt)
+		if err != nil {
+			wait = backoff(failures, 15*time.Minute)
+			failures++
 			s.Log.Warn("could not subscribe to the source's webhooks", zap.String("source", source), zap.Duration("retry", wait), zap.Error(err))
-		default:
-			failures, first = 0, false
+		} else {
+			failures = 0
+			first = false
 		}
 		if !pause.For(ctx, max(wait, time.Second)) {
 			return
@@ -42,23 +41,28 @@ func (s *service) subscribe(ctx context.Context, source string, subscriber conne
 	}
 }
 
-func (s *service) renew(ctx context.Context, source string, subscriber connectors.Subscriber, always bool) (time.Time, error) {
-	if err := s.Store.Ensure(ctx); err != nil {
+// renew returns when to renew next. Unless forced, it leaves alone what another instance has renewed.
+func (s *Scheduler) renew(ctx context.Context, source string, subscriber connectors.Subscriber, force bool) (time.Time, error) {
+	err := s.Store.Ensure(ctx)
+	if err != nil {
 		return time.Time{}, err
 	}
-	held, err := s.Claim(source, subscriptionKind).Wait(ctx, nil)
+	held, err := s.newClaim(source, subscriptionKind).Wait(ctx, nil)
 	if err != nil {
 		return time.Time{}, err
 	}
 	defer held.Release()
 	ctx = held.Context()
-	var stored subscription
-	id := store.TopicSubscription.ID(source, store.KindContent)
-	if _, err := s.Store.Get(ctx, store.StateIndex, id, &stored); err != nil || !always && stored.Renew.After(time.Now()) {
+
+	stored, err := s.Store.Subscription(ctx, source)
+	stillGood := !force && stored.Renew.After(time.Now())
+	if err != nil || stillGood {
 		return stored.Renew, err
 	}
-	if stored.State, stored.Renew, err = subscriber.Subscribe(ctx, s.Config.Sources[source].WebhookSecret.Reveal(), stored.State); err != nil {
+	secret := s.Config.Sources[source].WebhookSecret.Reveal()
+	stored.State, stored.Renew, err = subscriber.Subscribe(ctx, secret, stored.State)
+	if err != nil {
 		stored.Renew = time.Time{}
 	}
-	return stored.Renew, errors.Join(err, s.Store.Set(ctx, id, stored))
+	return stored.Renew, errors.Join(err, s.Store.SetSubscription(ctx, source, stored))
 }

@@ -21,12 +21,12 @@ const (
 )
 
 // startWatches runs on every copy, so that none has to be started when another dies.
-func (s *service) startWatches(ctx context.Context) {
+func (s *Scheduler) startWatches(ctx context.Context, tasks *sync.WaitGroup) {
 	start := func(name string, watched any, sources []string) {
 		if watcher, ok := watched.(connectors.Watcher); ok && len(sources) > 0 {
 			hints := &inbox{arrived: make(chan struct{}, 1)}
-			s.tasks.Go(func() { s.watch(ctx, name, watcher, hints) })
-			s.tasks.Go(func() { s.forward(ctx, hints, sources) })
+			tasks.Go(func() { s.watch(ctx, name, watcher, hints) })
+			tasks.Go(func() { s.forward(ctx, hints, sources) })
 		}
 	}
 	for name, source := range s.Catalog.Sources {
@@ -42,7 +42,7 @@ func (s *service) startWatches(ctx context.Context) {
 	}
 }
 
-func (s *service) watch(ctx context.Context, name string, watcher connectors.Watcher, hints *inbox) {
+func (s *Scheduler) watch(ctx context.Context, name string, watcher connectors.Watcher, hints *inbox) {
 	up := s.metrics.WatchUp.WithLabelValues(name)
 	for failures := 0; ; failures++ {
 		began := time.Now()
@@ -50,7 +50,8 @@ func (s *service) watch(ctx context.Context, name string, watcher connectors.Wat
 			up.Set(1)
 			hints.put(hint, time.Now())
 		})
-		if up.Set(0); ctx.Err() != nil {
+		up.Set(0)
+		if ctx.Err() != nil {
 			return
 		}
 		if time.Since(began) > time.Minute {
@@ -65,7 +66,7 @@ func (s *service) watch(ctx context.Context, name string, watcher connectors.Wat
 }
 
 // forward stores a watch's hints as triggers.
-func (s *service) forward(ctx context.Context, hints *inbox, sources []string) {
+func (s *Scheduler) forward(ctx context.Context, hints *inbox, sources []string) {
 	for {
 		select {
 		case <-ctx.Done():
@@ -75,7 +76,7 @@ func (s *service) forward(ctx context.Context, hints *inbox, sources []string) {
 		pause.For(ctx, gather)
 		hint, since := hints.take()
 		if err := s.Triggers.Add(ctx, trigger.ForHint(hint, trigger.ByWatch, since), sources...); err != nil {
-			hints.put(hint, since) // The dispatcher reports a cluster that is away.
+			hints.put(hint, since) // The loop reports a cluster that is away.
 			pause.For(ctx, time.Second)
 		}
 	}

@@ -21,7 +21,7 @@ type sourceCluster struct {
 
 // Cluster returns what a source's connector gets in connectors.Env.
 func Cluster(s *store.Store, source string) connectors.Cluster {
-	return sourceCluster{pushed.New(s, source), s.Client}
+	return sourceCluster{pushed.New(s, source), s.Cluster}
 }
 
 func (c sourceCluster) Scan(ctx context.Context, index string, fields []string, visit func(string, json.RawMessage) error) error {

@@ -11,9 +11,10 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/internal/run"
-	"github.com/aclsync/aclsync/internal/scheduler"
 	"github.com/aclsync/aclsync/internal/scheduler/trigger"
+	"github.com/aclsync/aclsync/internal/store"
 )
 
 // Metrics last as long as the process, through reloads. They serve themselves over HTTP.
@@ -23,7 +24,7 @@ type Metrics struct {
 	WatchUp  *prometheus.GaugeVec
 	ReloadOK prometheus.Gauge
 
-	runner   atomic.Pointer[scheduler.Runner]
+	followed atomic.Pointer[followed]
 	waiting  atomic.Pointer[func() int]
 	runs     *prometheus.CounterVec
 	delay    *prometheus.HistogramVec
@@ -58,13 +59,13 @@ func NewMetrics() *Metrics {
 	for _, status := range []string{"400", "401", "403", "413", "429", "503"} {
 		m.refusals.WithLabelValues(status)
 	}
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), sources{&m.runner})
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), sourceCollector{&m.followed})
 	return m
 }
 
-// Follow makes the metrics describe a runner's sources.
-func (m *Metrics) Follow(r *scheduler.Runner) {
-	m.runner.Store(r)
+// Follow makes the metrics describe a configuration's sources.
+func (m *Metrics) Follow(c *config.Config, s *store.Store) {
+	m.followed.Store(&followed{config: c, store: s})
 	m.WatchUp.Reset()
 }
 

@@ -7,13 +7,19 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/aclsync/aclsync/internal/scheduler"
+	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// sources reads the cluster at each scrape, so that every copy reports the same, whichever ran the sync.
-type sources struct {
-	runner *atomic.Pointer[scheduler.Runner]
+// followed is the configuration in use, and its store.
+type followed struct {
+	config *config.Config
+	store  *store.Store
+}
+
+// A sourceCollector reads the cluster at each scrape, so that every copy reports the same, whichever ran the sync.
+type sourceCollector struct {
+	followed *atomic.Pointer[followed]
 }
 
 var (
@@ -26,13 +32,13 @@ var (
 	pending   = prometheus.NewDesc("aclsync_pending_trigger_age_seconds", "Age of the oldest work that is asked for and not done.", bySide, nil)
 )
 
-func (sources) Describe(to chan<- *prometheus.Desc) {
+func (sourceCollector) Describe(to chan<- *prometheus.Desc) {
 	for _, desc := range []*prometheus.Desc{clusterUp, stopped, complete, age, held, pending} {
 		to <- desc
 	}
 }
 
-func (s sources) Collect(to chan<- prometheus.Metric) {
+func (s sourceCollector) Collect(to chan<- prometheus.Metric) {
 	gauge := func(desc *prometheus.Desc, value float64, labels ...string) {
 		to <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
 	}
@@ -42,13 +48,13 @@ func (s sources) Collect(to chan<- prometheus.Metric) {
 		}
 		return 0
 	}
-	r := s.runner.Load()
-	if r == nil {
+	current := s.followed.Load()
+	if current == nil {
 		return
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 	defer cancel()
-	report, err := Brief(ctx, r, r.Config.SourceNames())
+	report, err := Brief(ctx, current.config, current.store, current.config.SourceNames())
 	gauge(clusterUp, when(err == nil, 1))
 	for _, source := range report.Sources {
 		gauge(stopped, when(source.Stopped != "", 1), source.Name)

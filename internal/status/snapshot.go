@@ -45,7 +45,7 @@ func Snapshots(ctx context.Context, s *store.Store, sources []string) (map[strin
 			read(store.TopicProgress.ID(source, kind), &side.Progress)
 		}
 	}
-	docs, err := s.MultiGet(ctx, refs...)
+	docs, err := s.Cluster.MultiGet(ctx, refs...)
 	if err != nil {
 		return nil, fmt.Errorf("read the sources' state: %w", err)
 	}

@@ -5,9 +5,9 @@ import (
 	"context"
 	"time"
 
+	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/run"
-	"github.com/aclsync/aclsync/internal/scheduler"
 	"github.com/aclsync/aclsync/internal/store"
 	"github.com/aclsync/aclsync/sync/schedule"
 )
@@ -57,23 +57,24 @@ type Side struct {
 }
 
 // Brief is Read without the counts and the history, in one request.
-func Brief(ctx context.Context, r *scheduler.Runner, names []string) (Report, error) {
-	snapshots, err := Snapshots(ctx, r.Store, names)
+func Brief(ctx context.Context, c *config.Config, s *store.Store, names []string) (Report, error) {
+	snapshots, err := Snapshots(ctx, s, names)
 	if err != nil {
 		return Report{}, err
 	}
 	var report Report
 	now := time.Now()
 	for _, name := range names {
-		c, snapshot := r.Config.Sources[name], snapshots[name]
-		source := Source{Name: name, Type: c.Type}
+		settings := c.Sources[name]
+		snapshot := snapshots[name]
+		source := Source{Name: name, Type: settings.Type}
 		if !snapshot.State.Since.IsZero() {
-			source.Stopped = snapshot.State.Stopped(c.MaxStaleness, now)
+			source.Stopped = snapshot.State.Stopped(settings.MaxStaleness, now)
 		}
 		for _, kind := range store.Kinds {
 			side := source.Side(kind)
 			*side = describe(snapshot, kind, now)
-			side.Next = schedule.For(c.Schedule, kind, *snapshot.State.Side(kind)).Next(&snapshot.Sides[kind].Triggers, now).UTC()
+			side.Next = schedule.For(settings.Schedule, kind, *snapshot.State.Side(kind)).Next(&snapshot.Sides[kind].Triggers, now).UTC()
 		}
 		report.Sources = append(report.Sources, source)
 	}
@@ -103,24 +104,24 @@ func describe(snapshot *Snapshot, kind store.Kind, now time.Time) Side {
 }
 
 // Read describes sources, each with so many of its latest runs.
-func Read(ctx context.Context, r *scheduler.Runner, names []string, runs int) (Report, error) {
-	report, err := Brief(ctx, r, names)
+func Read(ctx context.Context, c *config.Config, s *store.Store, names []string, runs int) (Report, error) {
+	report, err := Brief(ctx, c, s, names)
 	if err != nil {
 		return report, err
 	}
-	if err := r.Store.Refresh(ctx, store.RunsIndex); err != nil && !cluster.IsNoIndex(err) {
+	if err := s.Cluster.Refresh(ctx, store.RunsIndex); err != nil && !cluster.IsNoIndex(err) {
 		return report, err
 	}
 	for i, name := range names {
 		for _, kind := range store.Kinds {
 			side := report.Sources[i].Side(kind)
-			if side.Indexed, err = r.Store.Count(ctx, kind.Index(name), nil); err != nil && !cluster.IsNoIndex(err) {
+			if side.Indexed, err = s.Cluster.Count(ctx, kind.Index(name), nil); err != nil && !cluster.IsNoIndex(err) {
 				return report, err
 			}
-			if side.Runs, err = r.History(ctx, name, kind, false, runs); err != nil {
+			if side.Runs, err = run.History(ctx, s, name, kind, false, runs); err != nil {
 				return report, err
 			}
-			if side.NarrowRuns, err = r.History(ctx, name, kind, true, runs); err != nil {
+			if side.NarrowRuns, err = run.History(ctx, s, name, kind, true, runs); err != nil {
 				return report, err
 			}
 		}

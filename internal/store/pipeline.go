@@ -42,7 +42,7 @@ func (s *Store) CheckPipeline(ctx context.Context, source, name string) error {
 			Error *cluster.Error
 		}
 	}
-	if err := s.Call(ctx, http.MethodPost, cluster.Path("_ingest", "pipeline", name, "_simulate"), nil, request, &answer); err != nil {
+	if err := s.Cluster.Call(ctx, http.MethodPost, cluster.Path("_ingest", "pipeline", name, "_simulate"), nil, request, &answer); err != nil {
 		return fmt.Errorf("try the pipeline %s: %w", name, err)
 	}
 	// One that fails on the sample may need a field that only real documents have.
@@ -58,7 +58,7 @@ func (s *Store) readPipeline(ctx context.Context, name string, seen map[string]b
 	}
 	seen[name] = true
 	var definitions map[string]json.RawMessage
-	if err := s.Call(ctx, http.MethodGet, cluster.Path("_ingest", "pipeline", name), nil, nil, &definitions); err != nil && !cluster.HasStatus(err, http.StatusNotFound) {
+	if err := s.Cluster.Call(ctx, http.MethodGet, cluster.Path("_ingest", "pipeline", name), nil, nil, &definitions); err != nil && !cluster.HasStatus(err, http.StatusNotFound) {
 		return fmt.Errorf("read the pipeline %s: %w", name, err)
 	}
 	var definition struct {

@@ -28,7 +28,7 @@ func policyID(source, token string) string { return source + ":" + token }
 
 // Policies returns all of a source's policies, by token. Without bodies, their Policy is nil.
 func (s *Store) Policies(ctx context.Context, source string, bodies bool) ([]StoredPolicy, error) {
-	if err := s.Refresh(ctx, PoliciesIndex); cluster.IsNoIndex(err) {
+	if err := s.Cluster.Refresh(ctx, PoliciesIndex); cluster.IsNoIndex(err) {
 		return nil, nil
 	} else if err != nil {
 		return nil, err
@@ -37,7 +37,7 @@ func (s *Store) Policies(ctx context.Context, source string, bodies bool) ([]Sto
 	if !bodies {
 		search.Only = []string{"source", "token", "granted", "unused"}
 	}
-	policies, err := cluster.ScanAll(ctx, s.Client, search, func(hit cluster.Hit[StoredPolicy]) StoredPolicy { return hit.Source })
+	policies, err := cluster.ScanAll(ctx, s.Cluster, search, func(hit cluster.Hit[StoredPolicy]) StoredPolicy { return hit.Source })
 	slices.SortFunc(policies, func(a, b StoredPolicy) int { return cmp.Compare(a.Token, b.Token) })
 	return policies, err
 }
@@ -50,7 +50,7 @@ func (s *Store) UsePolicies(ctx context.Context, policies []StoredPolicy) (ungra
 		for i, p := range chunk {
 			refs[i] = cluster.Ref{Index: PoliciesIndex, ID: policyID(p.Source, p.Token), Only: []string{"granted", "unused"}}
 		}
-		docs, err := s.MultiGet(ctx, refs...)
+		docs, err := s.Cluster.MultiGet(ctx, refs...)
 		if err != nil {
 			return nil, err
 		}
@@ -85,7 +85,7 @@ func (s *Store) addPolicies(ctx context.Context, policies []StoredPolicy) error 
 		}
 		ops[i] = cluster.Op{Action: cluster.Put, ID: policyID(p.Source, p.Token), Body: body}
 	}
-	return s.BulkAll(ctx, PoliciesIndex, ops, func(e *cluster.Error) bool { return cluster.IsConflict(e) })
+	return s.Cluster.BulkAll(ctx, PoliciesIndex, ops, func(e *cluster.Error) bool { return cluster.IsConflict(e) })
 }
 
 // MarkGranted records that the tokens have been given to those who pass their policies.
@@ -108,5 +108,5 @@ func (s *Store) changePolicies(ctx context.Context, source string, tokens []stri
 	for i, token := range tokens {
 		ops[i] = cluster.Op{Action: action, ID: policyID(source, token), Body: []byte(body)}
 	}
-	return s.BulkAll(ctx, PoliciesIndex, ops, func(e *cluster.Error) bool { return e.Status == http.StatusNotFound })
+	return s.Cluster.BulkAll(ctx, PoliciesIndex, ops, func(e *cluster.Error) bool { return e.Status == http.StatusNotFound })
 }

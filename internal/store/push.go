@@ -16,7 +16,7 @@ const pushProperties = `{"side": {"type": "keyword"}, "generation": {"type": "lo
 
 // HasPush reports whether a source has a push index.
 func (s *Store) HasPush(ctx context.Context, source string) (bool, error) {
-	metas, err := s.Meta(ctx, PushIndex(source))
+	metas, err := s.Cluster.Meta(ctx, PushIndex(source))
 	return len(metas) > 0, err
 }
 
@@ -27,8 +27,59 @@ func (s *Store) PreparePush(ctx context.Context, source string) error {
 		Settings: json.RawMessage(lookupSettings),
 		Mappings: mappings{Meta: markMeta(KindPush, source), Properties: json.RawMessage(pushProperties)},
 	}
-	if err := s.CreateIndex(ctx, name, d); err != nil {
+	if err := s.Cluster.CreateIndex(ctx, name, d); err != nil {
 		return fmt.Errorf("create %s: %w", name, err)
 	}
 	return nil
 }
+
+// A PushEntry is one record that was pushed.
+type PushEntry struct {
+	// Side is the sync that reads it.
+	Side Kind `json:"side"`
+	// Generation is the ledger's when the record was last sent.
+	Generation int64 `json:"generation"`
+	// Bytes lets a reader bound its requests.
+	Bytes int `json:"bytes"`
+	// Record and Permissions are lines as they were sent, so that the cluster parses neither.
+	Record      string `json:"record"`
+	Permissions string `json:"permissions,omitempty"`
+}
+
+// PushLedgerID is the id of the PushLedger in a push index.
+const PushLedgerID = "ledger"
+
+// A PushLedger says which entries count. Committing a snapshot deletes nothing: it raises the floors
+// in one write, and the syncs judge what is then missing by their usual guards.
+type PushLedger struct {
+	// Generation rises when a snapshot begins.
+	Generation int64      `json:"current_generation"`
+	Floors     PushFloors `json:"floors"`
+	// Snapshot is the latest, unless that was abandoned.
+	Snapshot PushSnapshot `json:"snapshot,omitzero"`
+}
+
+// PushFloors has, for each kind of sync, the lowest generation that counts.
+type PushFloors map[Kind]int64
+
+// A PushSnapshot is a complete set of records that an application sends in several requests.
+type PushSnapshot struct {
+	ID    string        `json:"id"`
+	Sides []Kind        `json:"sides"`
+	Stage SnapshotStage `json:"stage"`
+	// Rejected says that some record which belongs in it may be missing.
+	Rejected bool `json:"rejected,omitempty"`
+	// Before are the floors that its commit replaced.
+	Before PushFloors `json:"before,omitempty"`
+}
+
+// A SnapshotStage says how far a snapshot has got.
+type SnapshotStage string
+
+// The stages, in order. Once a snapshot is purged, the entries that it left out are being deleted,
+// so it cannot be undone.
+const (
+	SnapshotOpen      SnapshotStage = "open"
+	SnapshotCommitted SnapshotStage = "committed"
+	SnapshotPurged    SnapshotStage = "purged"
+)

@@ -19,20 +19,20 @@ func (s *Store) CheckRights(ctx context.Context, index string) error {
 			missing = append(missing, fmt.Errorf("cannot %s %s: %w", what, index, e))
 		}
 	}
-	metas, err := s.Meta(ctx, index)
+	metas, err := s.Cluster.Meta(ctx, index)
 	probe("read the mapping of", err)
 	if err == nil && len(metas) == 0 {
-		probe("create", s.CreateIndex(ctx, index, json.RawMessage(`{"settings":{"index.number_of_shards":-1}}`)))
+		probe("create", s.Cluster.CreateIndex(ctx, index, json.RawMessage(`{"settings":{"index.number_of_shards":-1}}`)))
 		return errors.Join(missing...)
 	}
-	_, err = s.Count(ctx, index, nil)
+	_, err = s.Cluster.Count(ctx, index, nil)
 	probe("search", err)
-	_, err = s.MultiGet(ctx, cluster.Ref{Index: index, ID: "aclsync:probe"})
+	_, err = s.Cluster.MultiGet(ctx, cluster.Ref{Index: index, ID: "aclsync:probe"})
 	probe("get from", err)
-	probe("refresh", s.Refresh(ctx, index))
+	probe("refresh", s.Cluster.Refresh(ctx, index))
 	if len(metas) > 0 {
 		never := cluster.Version{SeqNo: 1 << 50, Term: 1 << 30}
-		refusals, err := s.Bulk(ctx, index, []cluster.Op{
+		refusals, err := s.Cluster.Bulk(ctx, index, []cluster.Op{
 			{Action: cluster.Put, ID: "aclsync:probe", Was: never, Body: []byte("{}")},
 			{Action: cluster.Delete, ID: "aclsync:probe", Was: never},
 		})

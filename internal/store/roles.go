@@ -161,7 +161,7 @@ func LookupRole(name string, sources []string) ClusterRole {
 	role := openSearchRole{Cluster: []string{"indices:data/read/msearch"}}
 	for _, source := range sources {
 		dls, _ := json.Marshal(cluster.Query{"terms": cluster.Query{TokenField: cluster.Query{ // Strings always encode.
-			"index": AccessIndex(source), "id": "${user.name}", "path": "query.template.params.access_control",
+			"index": AccessIndex(source), "id": "${user.name}", "path": PersonTokensField,
 		}}})
 		role.Indexes = append(role.Indexes, openSearchIndexes{[]string{ContentIndex(source)}, []string{"indices:data/read/search"}, string(dls)})
 	}

@@ -15,7 +15,7 @@ var ErrForeign = errors.New("aclsync did not create it")
 // behind an alias, or "" if there is none. See ErrForeign.
 func (s *Store) Locate(ctx context.Context, kind Kind, source string) (string, error) {
 	name := kind.Index(source)
-	metas, err := s.Meta(ctx, name)
+	metas, err := s.Cluster.Meta(ctx, name)
 	if err != nil {
 		return "", err
 	}
@@ -62,12 +62,12 @@ func (s *Store) Claim(ctx context.Context, kind Kind, source string, options Cla
 	case index != "" || options.OnlyLook:
 		return index != "", nil
 	case adopt:
-		if err := s.PutMapping(ctx, name, definition.Mappings); err != nil {
+		if err := s.Cluster.PutMapping(ctx, name, definition.Mappings); err != nil {
 			return false, fmt.Errorf("adopt %s: its mapping does not fit ours, so delete it or rename the source: %w", name, err)
 		}
 		return true, nil
 	}
-	if err := s.CreateIndex(ctx, name, definition); err != nil {
+	if err := s.Cluster.CreateIndex(ctx, name, definition); err != nil {
 		return false, fmt.Errorf("create %s: %w", name, err)
 	}
 	// Someone else may have got there first.
@@ -80,5 +80,5 @@ func (s *Store) Remap(ctx context.Context, source string, custom config.Index) e
 	if len(custom.Mappings) == 0 {
 		return nil
 	}
-	return s.PutMapping(ctx, ContentIndex(source), sourceDefinition(KindContent, source).with(custom).Mappings)
+	return s.Cluster.PutMapping(ctx, ContentIndex(source), sourceDefinition(KindContent, source).with(custom).Mappings)
 }

@@ -97,22 +97,22 @@ func (s *Store) Forget(ctx context.Context, source string) error {
 			ops = append(ops, cluster.Op{Action: cluster.Delete, ID: topic.ID(source, kind)})
 		}
 	}
-	return s.BulkAll(ctx, StateIndex, ops, nil)
+	return s.Cluster.BulkAll(ctx, StateIndex, ops, nil)
 }
 
 // DeleteWhere deletes the documents that match. The engine's own call for it may not be installed.
 func (s *Store) DeleteWhere(ctx context.Context, index string, query cluster.Query) error {
-	if err := s.Refresh(ctx, index); err != nil {
+	if err := s.Cluster.Refresh(ctx, index); err != nil {
 		return err
 	}
 	search := cluster.Search{Index: index, Query: query, DocValues: []string{}}
-	ops, err := cluster.ScanAll(ctx, s.Client, search, func(hit cluster.Hit[struct{}]) cluster.Op {
+	ops, err := cluster.ScanAll(ctx, s.Cluster, search, func(hit cluster.Hit[struct{}]) cluster.Op {
 		return cluster.Op{Action: cluster.Delete, ID: hit.ID, Was: hit.Version}
 	})
 	if err != nil {
 		return err
 	}
-	return s.BulkAll(ctx, index, ops, func(e *cluster.Error) bool { return cluster.IsConflict(e) })
+	return s.Cluster.BulkAll(ctx, index, ops, func(e *cluster.Error) bool { return cluster.IsConflict(e) })
 }
 
 // StateID returns the id of a source's SourceState in StateIndex.
@@ -121,13 +121,13 @@ func StateID(source string) string { return "source:" + source }
 // State reads a source's state, which is zero if it has never run.
 func (s *Store) State(ctx context.Context, source string) (SourceState, error) {
 	var state SourceState
-	_, err := s.Get(ctx, StateIndex, StateID(source), &state)
+	_, err := s.Cluster.Get(ctx, StateIndex, StateID(source), &state)
 	return state, err
 }
 
 // UpdateState changes a source's state, and writes it if it differs.
 func (s *Store) UpdateState(ctx context.Context, source string, change func(*SourceState)) error {
-	_, err := cluster.Update(ctx, s.Client, StateIndex, StateID(source), func(state *SourceState, exists bool) bool {
+	_, err := cluster.Update(ctx, s.Cluster, StateIndex, StateID(source), func(state *SourceState, exists bool) bool {
 		before := *state
 		if !exists {
 			state.Since = time.Now().UTC()
@@ -143,5 +143,5 @@ func (s *Store) UpdateState(ctx context.Context, source string, change func(*Sou
 
 // Set replaces a document of StateIndex, whatever it held.
 func (s *Store) Set(ctx context.Context, id string, doc any) error {
-	return s.Call(ctx, http.MethodPut, cluster.Path(StateIndex, "_doc", id), nil, doc, nil)
+	return s.Cluster.Call(ctx, http.MethodPut, cluster.Path(StateIndex, "_doc", id), nil, doc, nil)
 }

@@ -94,12 +94,14 @@ func (m Mark) Check(index string) error {
 
 // A Store is the cluster as the keeper of our indexes.
 type Store struct {
-	*cluster.Client
+	// Cluster is for requests that need no knowledge of the stored format.
+	Cluster *cluster.Client
+
 	prepared atomic.Bool
 }
 
 // New does no I/O.
-func New(c *cluster.Client) *Store { return &Store{Client: c} }
+func New(c *cluster.Client) *Store { return &Store{Cluster: c} }
 
 // CheckFormat returns an error if a newer release wrote the shared indexes. It writes nothing.
 func (s *Store) CheckFormat(ctx context.Context) error {
@@ -117,10 +119,10 @@ func (s *Store) Prepare(ctx context.Context) error {
 	for _, name := range missing {
 		creating.Go(func() error {
 			definition := ownDefinition(name)
-			err := s.CreateIndex(ctx, name, definition)
+			err := s.Cluster.CreateIndex(ctx, name, definition)
 			if err == nil {
 				// If the index was deleted under a running copy, its next write made one without a mapping.
-				err = s.PutMapping(ctx, name, definition.Mappings)
+				err = s.Cluster.PutMapping(ctx, name, definition.Mappings)
 			}
 			if err != nil {
 				return fmt.Errorf("create %s: %w", name, err)
@@ -142,7 +144,7 @@ func (s *Store) Ensure(ctx context.Context) error {
 }
 
 func (s *Store) missing(ctx context.Context) ([]string, error) {
-	metas, err := s.Meta(ctx, OwnPrefix+"*")
+	metas, err := s.Cluster.Meta(ctx, OwnPrefix+"*")
 	if err != nil {
 		return nil, err
 	}

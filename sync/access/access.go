@@ -124,7 +124,7 @@ func (p *pass) refresh(ctx context.Context) error {
 	if p.absent {
 		return nil
 	}
-	return p.Store.Refresh(ctx, p.index)
+	return p.Store.Cluster.Refresh(ctx, p.index)
 }
 
 func (p *pass) record(ctx context.Context, held string, complete bool) error {

@@ -84,11 +84,11 @@ func (f *few) run(ctx context.Context) error {
 		return err
 	}
 	// An account's document may be under another user id than it has now.
-	query := cluster.Terms(store.BookkeepingField+".account", accounts)
+	query := cluster.Terms(store.PersonAccountField, accounts)
 	if err := f.refresh(ctx); err != nil {
 		return err
 	}
-	stored, err := cluster.ScanAll(ctx, f.Store.Client, cluster.Search{Index: f.index, Query: query, DocValues: []string{}},
+	stored, err := cluster.ScanAll(ctx, f.Store.Cluster, cluster.Search{Index: f.index, Query: query, DocValues: []string{}},
 		func(hit cluster.Hit[struct{}]) connectors.Scope { return connectors.Scope{ID: hit.ID} })
 	if err == nil {
 		err = f.territory.Take(ctx, append(scopes, stored...))

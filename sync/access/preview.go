@@ -41,7 +41,7 @@ func (p *pass) preview(ctx context.Context) (run.Preview, error) {
 	after := p.before.Next()
 	Due(p.roster, p.policies, p.now, after.Add)
 	alike := map[int64]*run.Move{}
-	err := run.Documents(ctx, p.Store, p.Source.Name, nil, func(d run.Listed) {
+	err := p.Store.Documents(ctx, p.Source.Name, nil, func(d store.Listed) {
 		key := store.Fingerprint(d.Tokens...)
 		if alike[key] == nil {
 			alike[key] = &run.Move{From: d.Tokens, To: d.Tokens}

@@ -24,14 +24,8 @@ func (p *pass) entries(ctx context.Context) ([]entry, error) {
 	if p.absent {
 		return nil, nil
 	}
-	type values struct {
-		Fingerprint [1]int64  `json:"_aclsync.fingerprint"`
-		Account     [1]string `json:"_aclsync.account"`
-		Realm       [1]string `json:"_aclsync.realm"`
-	}
-	const mark = store.BookkeepingField + "."
-	search := cluster.Search{Index: p.index, DocValues: []string{mark + "fingerprint", mark + "account", mark + "realm"}}
-	return cluster.ScanAll(ctx, p.Store.Client, search, func(hit cluster.Hit[values]) entry {
+	search := cluster.Search{Index: p.index, DocValues: []string{store.PersonFingerprintField, store.PersonAccountField, store.PersonRealmField}}
+	return cluster.ScanAll(ctx, p.Store.Cluster, search, func(hit cluster.Hit[store.PersonValues]) entry {
 		return entry{hit.Version, hit.ID, hit.Fields.Account[0], hit.Fields.Realm[0], hit.Fields.Fingerprint[0]}
 	})
 }
@@ -77,7 +71,7 @@ func (p *pass) reconcile(ctx context.Context) error {
 			missing = append(missing, e)
 		}
 	}
-	held := run.Massive(len(missing), len(entries)) && !force
+	held := run.ExceedsGuard(len(missing), len(entries)) && !force
 	if held {
 		p.tally.Hold(fmt.Sprintf("%d of %d people are missing; they have lost their access, and `aclsync sync --force` deletes them and ends their keys",
 			len(missing), len(entries)))
@@ -101,7 +95,7 @@ func (p *pass) unhash(ctx context.Context, departures []keys.Departure) error {
 	for i, d := range departures {
 		if store.LooksHashed(d.User) {
 			var stored store.AccessDocument
-			if _, err := p.Store.Get(ctx, p.index, d.User, &stored); err != nil {
+			if _, err := p.Store.Cluster.Get(ctx, p.index, d.User, &stored); err != nil {
 				return err
 			}
 			departures[i].User = stored.Params().User

@@ -35,7 +35,7 @@ func (p *pass) revise(ctx context.Context, query cluster.Query, change func(d *s
 	var removals []write
 	var departures []keys.Departure
 	err := p.writer.batching(ctx, func(add func(write) error) error {
-		return cluster.Scan(ctx, p.Store.Client, cluster.Search{Index: p.index, Query: query}, func(hit cluster.Hit[store.AccessDocument], _ int) error {
+		return cluster.Scan(ctx, p.Store.Cluster, cluster.Search{Index: p.index, Query: query}, func(hit cluster.Hit[store.AccessDocument], _ int) error {
 			d := &hit.Source
 			switch i, ok := seen[d.Mark.Account]; {
 			case !ok:

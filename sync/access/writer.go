@@ -68,7 +68,7 @@ func (w *writer) send(ctx context.Context, writes []write) (err error) {
 		ops[i] = item.Op
 	}
 	if !w.Options.DryRun {
-		if refusals, err = w.Store.Bulk(ctx, w.index, ops); err != nil {
+		if refusals, err = w.Store.Cluster.Bulk(ctx, w.index, ops); err != nil {
 			return err
 		}
 	}

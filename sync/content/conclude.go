@@ -82,8 +82,8 @@ func (p *pass) settleAbsentees(ctx context.Context) error {
 	}
 
 	indexed := len(p.table.entries)
-	if len(p.Scopes) > 0 && run.Massive(len(missing), 0) {
-		if indexed, err = p.store.Count(ctx, p.index, nil); err != nil {
+	if len(p.Scopes) > 0 && run.ExceedsGuard(len(missing), 0) {
+		if indexed, err = p.store.Cluster.Count(ctx, p.index, nil); err != nil {
 			return err
 		}
 	}
@@ -98,7 +98,7 @@ func (p *pass) settleAbsentees(ctx context.Context) error {
 			settle = hide
 		}
 	}
-	if run.Massive(len(missing), indexed) && !p.Force {
+	if run.ExceedsGuard(len(missing), indexed) && !p.Force {
 		p.tally.Hold(fmt.Sprintf("%d of %d documents are missing; they are hidden, and `aclsync sync --force` deletes them", len(missing), indexed))
 		if !p.DryRun {
 			p.noteMissing(ctx, missing)
@@ -141,7 +141,7 @@ func (p *pass) postpone(c change) bool {
 		return false
 	}
 	o.moves.note(store.DocumentID(c.ID), c.was, c.tokens)
-	if o.count++; o.limit >= 0 && run.Massive(o.count, o.limit) {
+	if o.count++; o.limit >= 0 && run.ExceedsGuard(o.count, o.limit) {
 		o.waiting = nil // They will be held.
 	} else {
 		o.waiting = append(o.waiting, c)
@@ -161,7 +161,7 @@ func (p *pass) settleOpenings(ctx context.Context) error {
 			return err
 		}
 	}
-	if run.Massive(count, restricted) {
+	if run.ExceedsGuard(count, restricted) {
 		p.tally.Hold(fmt.Sprintf("%d of %d restricted documents would open to everyone; they stay as they were until `aclsync sync --force`", count, restricted))
 		p.moves.absorb(&o.moves)
 		return nil
@@ -184,7 +184,7 @@ func (p *pass) settleOpenings(ctx context.Context) error {
 // reserveOpenings counts a narrow pass's openings together with all since the last complete
 // listing, because a watch reports a recursive chmod in many small pieces.
 func (p *pass) reserveOpenings(ctx context.Context, openings int) (count, restricted int, err error) {
-	still, err := p.store.Count(ctx, p.index, cluster.Not(cluster.Term(accessField, everyone.fingerprint)))
+	still, err := p.store.Cluster.Count(ctx, p.index, cluster.Not(cluster.Term(store.MarkAccessField, everyone.fingerprint)))
 	if err != nil || p.DryRun {
 		return openings, still, err
 	}
@@ -193,7 +193,7 @@ func (p *pass) reserveOpenings(ctx context.Context, openings int) (count, restri
 		if side.Opened == 0 {
 			side.Restricted = still
 		}
-		if count, restricted = side.Opened+openings, side.Restricted; !run.Massive(count, restricted) {
+		if count, restricted = side.Opened+openings, side.Restricted; !run.ExceedsGuard(count, restricted) {
 			side.Opened = count
 		}
 	})

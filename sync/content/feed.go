@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/aclsync/aclsync/connectors"
@@ -19,13 +18,6 @@ const (
 	// maxRetried is how many documents that failed earlier one incremental run tries again.
 	maxRetried = 500
 )
-
-// A cursor is a position in a source's change feed, up to which everything has been written.
-type cursor struct {
-	Position string `json:"position"`
-	// Settings is a fingerprint of the configuration, since a change of it is in no feed.
-	Settings int64 `json:"settings"`
-}
 
 func (j *job) settings() int64 {
 	c := j.source.Config
@@ -60,13 +52,9 @@ func (j *job) follow(ctx context.Context, feed connectors.Feed, request Request,
 	if err != nil || !complete || !advance || j.ceded.Load() {
 		return err
 	}
-	_, err = cluster.Update(ctx, j.store.Client, store.StateIndex, j.cursorID(), func(stored *cursor, _ bool) bool {
-		before := *stored
-		*stored = cursor{next, j.settings()}
-		return *stored != before
-	})
+	err = j.store.UpdateCursor(ctx, j.source.Name, func(store.Cursor) store.Cursor { return store.Cursor{Position: next, Settings: j.settings()} })
 	if err != nil {
-		return fmt.Errorf("store the cursor: %w", err)
+		return err
 	}
 	return j.store.UpdateState(ctx, j.source.Name, func(state *store.SourceState) { state.Content.Complete = time.Now().UTC() })
 }
@@ -74,33 +62,31 @@ func (j *job) follow(ctx context.Context, feed connectors.Feed, request Request,
 // dropOutdatedCursor comes before any write under new settings. Otherwise going back to the old
 // ones would leave those writes in place.
 func (j *job) dropOutdatedCursor(ctx context.Context) error {
-	_, err := cluster.Update(ctx, j.store.Client, store.StateIndex, j.cursorID(), func(stored *cursor, _ bool) bool {
-		outdated := stored.Settings != 0 && stored.Settings != j.settings()
-		*stored = cursor{}
-		return outdated
+	return j.store.UpdateCursor(ctx, j.source.Name, func(stored store.Cursor) store.Cursor {
+		if stored.Settings != j.settings() {
+			return store.Cursor{}
+		}
+		return stored
 	})
-	return err
 }
-
-func (j *job) cursorID() string { return store.TopicCursor.ID(j.source.Name, store.KindContent) }
 
 // changes returns connectors.ErrCursorExpired whenever a full listing is called for.
 func (j *job) changes(ctx context.Context, feed connectors.Feed) (scopes []connectors.Scope, next string, err error) {
-	var stored cursor
-	if _, err := j.store.Get(ctx, store.StateIndex, j.cursorID(), &stored); err != nil {
+	stored, err := j.store.Cursor(ctx, j.source.Name)
+	if err != nil {
 		return nil, "", err
 	}
 	state, err := j.store.State(ctx, j.source.Name)
 	if err != nil {
 		return nil, "", err
 	}
-	unsettled := cluster.Any(cluster.Term(retryField, true), cluster.Term(hiddenField, true))
-	failed, _, err := cluster.Top[markValues](ctx, j.store.Client, cluster.Search{Index: j.index, Query: unsettled, DocValues: []string{idField}}, maxRetried)
+	unsettled := cluster.Any(cluster.Term(store.MarkRetryField, true), cluster.Term(store.MarkHiddenField, true))
+	failed, _, err := cluster.Top[store.ContentValues](ctx, j.store.Cluster, cluster.Search{Index: j.index, Query: unsettled, DocValues: []string{store.MarkIDField}}, maxRetried)
 	if err != nil {
 		return nil, "", err
 	}
 	// An index that someone deleted has been made anew, and empty.
-	indexed, err := j.store.Count(ctx, j.index, nil)
+	indexed, err := j.store.Cluster.Count(ctx, j.index, nil)
 	if err != nil {
 		return nil, "", err
 	}

@@ -68,7 +68,7 @@ func (p *pass) readOldTokens(ctx context.Context) {
 		}
 	}
 	for ids := range slices.Chunk(slices.Collect(maps.Keys(unread)), 10_000) {
-		err := run.Documents(ctx, p.store, p.source.Name, cluster.Terms("_id", ids), func(d run.Listed) { unread[d.ID].From = d.Tokens })
+		err := p.store.Documents(ctx, p.source.Name, cluster.Terms("_id", ids), func(d store.Listed) { unread[d.ID].From = d.Tokens })
 		p.moves.err = cmp.Or(p.moves.err, err)
 	}
 }

@@ -20,7 +20,7 @@ func (p *pass) keepPrompt(ctx context.Context) (stop func()) {
 	var refreshed int64
 	return run.Every(promptEvery, func() {
 		p.hideRefused(ctx)
-		if changed := p.tally.Updated.Load(); changed > refreshed && !p.whole() && p.store.Refresh(ctx, p.index) == nil {
+		if changed := p.tally.Updated.Load(); changed > refreshed && !p.whole() && p.store.Cluster.Refresh(ctx, p.index) == nil {
 			refreshed = changed
 		}
 	})

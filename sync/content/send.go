@@ -45,7 +45,7 @@ func (p *pass) send(ctx context.Context, writes []*write) error {
 	for i, w := range writes {
 		ops[i] = w.Op
 	}
-	refusals, err := p.store.Bulk(ctx, p.index, ops)
+	refusals, err := p.store.Cluster.Bulk(ctx, p.index, ops)
 	land()
 	if err != nil {
 		return err

@@ -99,7 +99,7 @@ func (j *job) run(ctx context.Context, request Request, tally *run.Tally) (compl
 		return false, err
 	}
 	if ctx.Err() == nil {
-		if refreshErr := j.store.Refresh(ctx, j.index); err == nil {
+		if refreshErr := j.store.Cluster.Refresh(ctx, j.index); err == nil {
 			err = refreshErr
 		}
 	}

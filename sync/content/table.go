@@ -12,23 +12,6 @@ import (
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// The doc values of a store.ContentMark.
-const (
-	idField      = store.BookkeepingField + ".id"
-	contentField = store.BookkeepingField + ".content"
-	accessField  = store.BookkeepingField + ".access"
-	retryField   = store.BookkeepingField + ".retry"
-	hiddenField  = store.BookkeepingField + ".hidden"
-)
-
-type markValues struct {
-	ID      [1]string `json:"_aclsync.id"`
-	Content [1]int64  `json:"_aclsync.content"`
-	Access  [1]int64  `json:"_aclsync.access"`
-	Retry   [1]bool   `json:"_aclsync.retry"`
-	Hidden  [1]bool   `json:"_aclsync.hidden"`
-}
-
 // An entry is an indexed document in 48 bytes, whatever the length of its id.
 type entry struct {
 	key             [2]uint64
@@ -99,7 +82,7 @@ func (p *pass) loadTable(ctx context.Context) error {
 	if p.absent {
 		return nil
 	}
-	if err := p.store.Refresh(ctx, p.index); err != nil {
+	if err := p.store.Cluster.Refresh(ctx, p.index); err != nil {
 		return err
 	}
 	// The marks' own ids are much quicker to read than `_id`, and serve unless a document has none
@@ -112,13 +95,13 @@ func (p *pass) loadTable(ctx context.Context) error {
 }
 
 func (p *pass) scanMarks(ctx context.Context, byMark bool) (sound bool, err error) {
-	t, fields := &p.table, []string{contentField, accessField, retryField, hiddenField}
+	t, fields := &p.table, []string{store.MarkContentField, store.MarkAccessField, store.MarkRetryField, store.MarkHiddenField}
 	if t.entries, sound = nil, true; byMark {
-		fields = append(fields, idField)
+		fields = append(fields, store.MarkIDField)
 	}
 	for _, query := range scopeQueries(p.Scopes) {
 		search := cluster.Search{Index: p.index, Query: query, DocValues: fields, Anonymous: byMark}
-		entries, err := cluster.ScanAll(ctx, p.store.Client, search, func(hit cluster.Hit[markValues]) entry {
+		entries, err := cluster.ScanAll(ctx, p.store.Cluster, search, func(hit cluster.Hit[store.ContentValues]) entry {
 			if id := hit.Fields.ID[0]; byMark {
 				hit.ID, sound = store.DocumentID(id), sound && id != "" && !isCut(id)
 			}
@@ -159,10 +142,10 @@ func scopeQueries(scopes []connectors.Scope) []cluster.Query {
 		for _, scope := range chunk {
 			if ids = append(ids, scope.ID); scope.Tree {
 				// A range, because a prefix query is limited in length. "0" follows "/".
-				clauses = append(clauses, cluster.Query{"range": cluster.Query{idField: cluster.Query{"gte": scope.ID + "/", "lt": scope.ID + "0"}}})
+				clauses = append(clauses, cluster.Query{"range": cluster.Query{store.MarkIDField: cluster.Query{"gte": scope.ID + "/", "lt": scope.ID + "0"}}})
 			}
 		}
-		queries = append(queries, cluster.Any(append(clauses, cluster.Terms(idField, ids))...))
+		queries = append(queries, cluster.Any(append(clauses, cluster.Terms(store.MarkIDField, ids))...))
 	}
 	return queries
 }
@@ -181,8 +164,8 @@ func (p *pass) absentees(ctx context.Context, scopes []connectors.Scope) ([]abse
 	}
 	var all []absentee
 	for _, query := range scopeQueries(scopes) {
-		search := cluster.Search{Index: p.index, Query: query, DocValues: []string{idField}}
-		found, err := cluster.ScanSome(ctx, p.store.Client, search, func(hit cluster.Hit[markValues]) (absentee, bool) {
+		search := cluster.Search{Index: p.index, Query: query, DocValues: []string{store.MarkIDField}}
+		found, err := cluster.ScanSome(ctx, p.store.Cluster, search, func(hit cluster.Hit[store.ContentValues]) (absentee, bool) {
 			e := p.table.find(hit.ID)
 			return absentee{e, hit.ID, cmp.Or(hit.Fields.ID[0], hit.ID)}, e != nil && !e.is(flagSeen) && e.version() == hit.Version
 		})

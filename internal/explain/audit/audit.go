@@ -79,7 +79,7 @@ type rule struct {
 func Run(ctx context.Context, l *explain.Explainer, o Options) (*Report, error) {
 	l.Log.Named("audit").Info("audited by searching as people", zap.String("source", o.Source), zap.Bool("repair", o.Repair), zap.String("by", o.By))
 	a := &audit{
-		Lookup: l, source: l.Catalog.Sources[o.Source],
+		Explainer: l, source: l.Catalog.Sources[o.Source],
 		Report: &Report{Source: o.Source, TooOpenExamples: []Pair{}, TooClosedExamples: []Pair{}, Notes: []string{}},
 		people: map[string]*person{}, documents: map[string]*document{}, spoil: map[store.Kind][]cluster.Op{},
 	}

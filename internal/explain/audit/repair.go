@@ -6,12 +6,11 @@ import (
 	"net/http"
 	"slices"
 
-	"go.uber.org/zap"
-
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/gateway"
 	"github.com/aclsync/aclsync/internal/run"
+	"github.com/aclsync/aclsync/internal/scheduler"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
@@ -32,23 +31,27 @@ func (a *audit) repair(ctx context.Context, o Options) (err error) {
 	if err := a.Store.Prepare(ctx); err != nil {
 		return err
 	}
+	syncs := scheduler.New(a.App)
 	for _, kind := range store.Kinds {
-		if err := a.mark(ctx, kind); err != nil {
+		if err := a.mark(ctx, syncs, kind); err != nil {
 			return err
 		}
 	}
-	runs := append(a.AccessAll(ctx, []string{a.Source}, run.Options{}), a.Content(ctx, a.Source, run.Options{}))
+	var runs []run.Result
+	for _, kind := range store.Kinds {
+		runs = append(runs, syncs.Sync(ctx, []string{a.Source}, kind, run.Options{})...)
+	}
 	a.Repair = &Repair{Runs: runs}
 	if slices.ContainsFunc(runs, func(r run.Result) bool { return r.Status == run.Failed }) {
 		return nil
 	}
 	gateway.Outwait()
 	o.Repair = false
-	a.Repair.After, err = Run(ctx, a.Lookup, o)
+	a.Repair.After, err = Run(ctx, a.Explainer, o)
 	return err
 }
 
-func (a *audit) mark(ctx context.Context, kind store.Kind) error {
+func (a *audit) mark(ctx context.Context, syncs *scheduler.Scheduler, kind store.Kind) error {
 	var altered []string
 	if kind == store.KindContent {
 		altered = a.altered
@@ -56,9 +59,7 @@ func (a *audit) mark(ctx context.Context, kind store.Kind) error {
 	if len(a.spoil[kind])+len(altered) == 0 {
 		return nil
 	}
-	held, err := a.Claim(a.Source, kind).Wait(ctx, func(holder string) {
-		a.Log.Info("the repair waits for another run", zap.String("source", a.Source), zap.String("kind", string(kind)), zap.String("holder", holder))
-	})
+	held, err := syncs.AwaitLease(ctx, a.Source, kind)
 	if err != nil {
 		return err
 	}
@@ -69,5 +70,5 @@ func (a *audit) mark(ctx context.Context, kind store.Kind) error {
 	}
 	// What has been written since it was read is left to the audit that follows.
 	overtaken := func(e *cluster.Error) bool { return cluster.IsConflict(e) || e.Status == http.StatusNotFound }
-	return a.Store.BulkAll(held.Context(), kind.Index(a.Source), a.spoil[kind], overtaken)
+	return a.Store.Cluster.BulkAll(held.Context(), kind.Index(a.Source), a.spoil[kind], overtaken)
 }

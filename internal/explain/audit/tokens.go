@@ -34,7 +34,7 @@ func (a *audit) compareLists(ctx context.Context) error {
 		}
 		return d.rule.tokens
 	}
-	err = run.Documents(ctx, a.Store, a.Source, nil, func(listed run.Listed) {
+	err = a.Store.Documents(ctx, a.Source, nil, func(listed store.Listed) {
 		d := cmp.Or(a.documents[listed.ID], &document{id: listed.ID})
 		a.documents[listed.ID], d.indexed = d, true
 		fingerprint := store.Fingerprint(listed.Tokens...)
@@ -73,7 +73,7 @@ func (a *audit) compareLists(ctx context.Context) error {
 // comparePeople returns the stored people, and how many of them hold any token.
 func (a *audit) comparePeople(ctx context.Context) (stored *run.Audience, known int, err error) {
 	stored, seen := run.NewAudience(), map[*person]bool{}
-	err = run.Members(ctx, a.Store, a.Source, func(m run.Member) {
+	err = a.Store.Members(ctx, a.Source, func(m store.Member) {
 		p := cmp.Or(a.people[m.ID], &person{user: m.ID, place: -1, due: store.Fingerprint()})
 		if a.people[m.ID], seen[p] = p, true; !m.Foreign {
 			p.user, p.account, p.realm = m.Params().User, m.Mark.Account, m.Mark.Realm

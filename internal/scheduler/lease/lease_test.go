@@ -79,7 +79,7 @@ func TestOneHolderAtATime(t *testing.T) {
 			if n := holders.Add(1); n != 1 {
 				t.Errorf("%d holders", n)
 			}
-			if err := s.Ping(l.Context()); err != nil {
+			if err := s.Cluster.Ping(l.Context()); err != nil {
 				t.Error(err)
 			}
 		})
@@ -116,7 +116,7 @@ func TestADeadHolderWhoseClockWasAheadIsTakenOver(t *testing.T) {
 	s, _ := newCopy(t)
 	name := newName(t)
 	dead := Record{Token: "dead", Expires: time.Now().Add(ample), TTLMillis: brief.Milliseconds()}
-	if _, err := s.Put(t.Context(), store.StateIndex, ID(name), dead, cluster.Version{}); err != nil {
+	if _, err := s.Cluster.Put(t.Context(), store.StateIndex, ID(name), dead, cluster.Version{}); err != nil {
 		t.Fatal(err)
 	}
 	l, err := NewClaim(s, name, ample).Wait(t.Context(), nil)
@@ -151,7 +151,7 @@ func TestAHolderThatLostItsLeaseStopsWriting(t *testing.T) {
 
 	// The first copy has not yet heard that it lost.
 	write := func(ctx context.Context) {
-		if _, err := first.Put(ctx, store.StateIndex, "late", Record{}, cluster.Version{}); !errors.Is(err, ErrLost) {
+		if _, err := first.Cluster.Put(ctx, store.StateIndex, "late", Record{}, cluster.Version{}); !errors.Is(err, ErrLost) {
 			t.Errorf("got %v, want ErrLost", err)
 		}
 	}
@@ -170,7 +170,7 @@ func TestAReleasedLeaseIsFreeAndAllowsNoMoreRequests(t *testing.T) {
 	name := newName(t)
 	l := try(t, NewClaim(s, name, ample))
 	l.Release()
-	if err := s.Ping(context.WithoutCancel(l.Context())); !errors.Is(err, context.Canceled) {
+	if err := s.Cluster.Ping(context.WithoutCancel(l.Context())); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
 	if try(t, NewClaim(s, name, ample)) == nil {

@@ -37,7 +37,7 @@ func (q *Queue) Changed() <-chan struct{} {
 
 // Read returns a set as it is now.
 func (q *Queue) Read(ctx context.Context, source string, kind store.Kind) (set Set, err error) {
-	_, err = q.store.Get(ctx, store.StateIndex, store.TopicTriggers.ID(source, kind), &set)
+	_, err = q.store.Cluster.Get(ctx, store.StateIndex, store.TopicTriggers.ID(source, kind), &set)
 	return set, err
 }
 
@@ -55,7 +55,7 @@ func (q *Queue) Update(ctx context.Context, source string, kind store.Kind, chan
 	q.mu.Unlock()
 	writing.Lock()
 	defer writing.Unlock()
-	set, err := cluster.Update(ctx, q.store.Client, store.StateIndex, id, func(set *Set, _ bool) bool { return change(set) })
+	set, err := cluster.Update(ctx, q.store.Cluster, store.StateIndex, id, func(set *Set, _ bool) bool { return change(set) })
 	if err != nil {
 		return set, fmt.Errorf("store the work that is due for %s: %w", source, err)
 	}

@@ -23,19 +23,6 @@ func New(s *store.Store, source string) *Inbox {
 	return &Inbox{store: s, source: source, index: store.PushIndex(source)}
 }
 
-// An entry is one stored record.
-type entry struct {
-	// Side is the sync that reads it.
-	Side store.Kind `json:"side"`
-	// Generation is the ledger's when the record was last sent.
-	Generation int64 `json:"generation"`
-	// Bytes lets a reading bound its requests.
-	Bytes int `json:"bytes"`
-	// Record and Permissions are lines as they were sent, so that the engine parses neither.
-	Record      string `json:"record"`
-	Permissions string `json:"permissions,omitempty"`
-}
-
 func documentKey(id string) string { return store.DocumentID("document:" + id) }
 
 // PushedDocuments implements connectors.Cluster.
@@ -56,7 +43,7 @@ func (in *Inbox) PushedDocuments(ctx context.Context, ids []string, visit func(r
 	if err != nil {
 		return err
 	}
-	return in.read(ctx, l, places, func(e entry) error { return visit([]byte(e.Record), []byte(e.Permissions)) })
+	return in.read(ctx, l, places, func(e store.PushEntry) error { return visit([]byte(e.Record), []byte(e.Permissions)) })
 }
 
 // PushedIdentities implements connectors.Cluster.
@@ -69,7 +56,7 @@ func (in *Inbox) PushedIdentities(ctx context.Context, visit func(record []byte)
 	if err != nil {
 		return err
 	}
-	return in.read(ctx, l, places, func(e entry) error { return visit([]byte(e.Record)) })
+	return in.read(ctx, l, places, func(e store.PushEntry) error { return visit([]byte(e.Record)) })
 }
 
 // A place is where an entry is, and about how large.
@@ -83,14 +70,14 @@ func (in *Inbox) survey(ctx context.Context, l ledger, side store.Kind) ([]place
 	if !l.exists {
 		return nil, nil
 	}
-	if err := in.store.Refresh(ctx, in.index); err != nil {
+	if err := in.store.Cluster.Refresh(ctx, in.index); err != nil {
 		return nil, err
 	}
 	type values struct {
 		Bytes [1]int `json:"bytes"`
 	}
 	search := cluster.Search{Index: in.index, Query: cluster.Term("side", side), DocValues: []string{"bytes"}}
-	return cluster.ScanAll(ctx, in.store.Client, search, func(hit cluster.Hit[values]) place { return place{hit.ID, hit.Fields.Bytes[0]} })
+	return cluster.ScanAll(ctx, in.store.Cluster, search, func(hit cluster.Hit[values]) place { return place{hit.ID, hit.Fields.Bytes[0]} })
 }
 
 func (in *Inbox) locate(ctx context.Context, ids []string) ([]place, error) {
@@ -107,7 +94,7 @@ func (in *Inbox) locate(ctx context.Context, ids []string) ([]place, error) {
 }
 
 // read visits the entries that still count, a batch at a time.
-func (in *Inbox) read(ctx context.Context, l ledger, places []place, visit func(entry) error) error {
+func (in *Inbox) read(ctx context.Context, l ledger, places []place, visit func(store.PushEntry) error) error {
 	for len(places) > 0 {
 		var keys []string
 		for size := 0; len(places) > 0 && len(keys) < cluster.BatchItems && size < cluster.BatchBytes; places = places[1:] {
@@ -121,7 +108,7 @@ func (in *Inbox) read(ctx context.Context, l ledger, places []place, visit func(
 			if !l.counts(e) {
 				continue
 			}
-			if err := visit(e.entry); err != nil {
+			if err := visit(e.PushEntry); err != nil {
 				return err
 			}
 		}
@@ -131,7 +118,7 @@ func (in *Inbox) read(ctx context.Context, l ledger, places []place, visit func(
 
 // A versioned is an entry as it was read. Its version says whether there is one.
 type versioned struct {
-	entry
+	store.PushEntry
 	version cluster.Version
 }
 
@@ -141,7 +128,7 @@ func (in *Inbox) get(ctx context.Context, keys []string, only ...string) ([]vers
 	for i, key := range keys {
 		refs[i] = cluster.Ref{Index: in.index, ID: key, Only: only}
 	}
-	docs, err := in.store.MultiGet(ctx, refs...)
+	docs, err := in.store.Cluster.MultiGet(ctx, refs...)
 	if err != nil {
 		return nil, fmt.Errorf("read %s: %w", in.index, err)
 	}
@@ -151,7 +138,7 @@ func (in *Inbox) get(ctx context.Context, keys []string, only ...string) ([]vers
 			continue
 		}
 		found[i].version = doc.Version
-		if err := json.Unmarshal(doc.Source, &found[i].entry); err != nil {
+		if err := json.Unmarshal(doc.Source, &found[i].PushEntry); err != nil {
 			return nil, fmt.Errorf("read %q in %s: %w", keys[i], in.index, err)
 		}
 	}

@@ -11,41 +11,11 @@ import (
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-const ledgerKey = "ledger"
-
-// A ledger says which entries count. A commit deletes nothing: it raises the floors in one write,
-// and the syncs judge what is then missing by their usual guards.
+// A ledger is the stored one, and whether there is any.
 type ledger struct {
-	// Generation rises when a snapshot begins.
-	Generation int64 `json:"current_generation"`
-	// Floors has, for each side, the lowest generation that counts.
-	Floors floors `json:"floors"`
-	// Snapshot is the latest, unless that was abandoned.
-	Snapshot snapshot `json:"snapshot,omitzero"`
-
+	store.PushLedger
 	exists bool
 }
-
-type floors map[store.Kind]int64
-
-type snapshot struct {
-	ID    string       `json:"id"`
-	Sides []store.Kind `json:"sides"`
-	Stage stage        `json:"stage"`
-	// Rejected says that some record which belongs in it may be missing.
-	Rejected bool `json:"rejected,omitempty"`
-	// Before are the floors that its commit replaced.
-	Before floors `json:"before,omitempty"`
-}
-
-type stage string
-
-const (
-	open      stage = "open"
-	committed stage = "committed"
-	// purged says that the entries which it left out are being deleted, so it cannot be undone.
-	purged stage = "purged"
-)
 
 // Reasons why a snapshot cannot be committed or abandoned.
 var (
@@ -59,7 +29,7 @@ func (l ledger) counts(e versioned) bool {
 }
 
 func (in *Inbox) ledger(ctx context.Context) (l ledger, err error) {
-	version, err := in.store.Get(ctx, in.index, ledgerKey, &l)
+	version, err := in.store.Cluster.Get(ctx, in.index, store.PushLedgerID, &l)
 	if l.exists = version.Exists(); err != nil {
 		return l, fmt.Errorf("read %s: %w", in.index, err)
 	}
@@ -75,13 +45,13 @@ func (in *Inbox) prepare(ctx context.Context) (ledger, error) {
 	if err := in.store.PreparePush(ctx, in.source); err != nil {
 		return l, err
 	}
-	return cluster.Update(ctx, in.store.Client, in.index, ledgerKey, func(_ *ledger, exists bool) bool { return !exists })
+	return cluster.Update(ctx, in.store.Cluster, in.index, store.PushLedgerID, func(_ *ledger, exists bool) bool { return !exists })
 }
 
 // amend changes the ledger if the snapshot is its latest, unless change returns an error.
 func (in *Inbox) amend(ctx context.Context, id string, change func(*ledger) error) (ledger, error) {
 	var refusal error
-	l, err := cluster.Update(ctx, in.store.Client, in.index, ledgerKey, func(l *ledger, _ bool) bool {
+	l, err := cluster.Update(ctx, in.store.Cluster, in.index, store.PushLedgerID, func(l *ledger, _ bool) bool {
 		if refusal = ErrNoSnapshot; id != "" && l.Snapshot.ID == id {
 			refusal = change(l)
 		}
@@ -99,8 +69,8 @@ func (in *Inbox) Begin(ctx context.Context, sides []store.Kind) (string, error) 
 	if _, err := in.prepare(ctx); err != nil {
 		return "", err
 	}
-	next := snapshot{ID: rand.Text(), Sides: sides, Stage: open}
-	_, err := cluster.Update(ctx, in.store.Client, in.index, ledgerKey, func(l *ledger, _ bool) bool {
+	next := store.PushSnapshot{ID: rand.Text(), Sides: sides, Stage: store.SnapshotOpen}
+	_, err := cluster.Update(ctx, in.store.Cluster, in.index, store.PushLedgerID, func(l *ledger, _ bool) bool {
 		l.Generation, l.Snapshot = l.Generation+1, next
 		return true
 	})
@@ -111,11 +81,11 @@ func (in *Inbox) Begin(ctx context.Context, sides []store.Kind) (string, error) 
 func (in *Inbox) Commit(ctx context.Context, id string, despiteRejections bool) ([]store.Kind, error) {
 	l, err := in.amend(ctx, id, func(l *ledger) error {
 		switch s := &l.Snapshot; {
-		case s.Stage != open:
+		case s.Stage != store.SnapshotOpen:
 		case s.Rejected && !despiteRejections:
 			return ErrRejected
 		default:
-			s.Stage, s.Before, l.Floors = committed, l.Floors, floors{}
+			s.Stage, s.Before, l.Floors = store.SnapshotCommitted, l.Floors, store.PushFloors{}
 			maps.Copy(l.Floors, s.Before)
 			for _, side := range s.Sides {
 				l.Floors[side] = l.Generation
@@ -135,13 +105,13 @@ func (in *Inbox) Abandon(ctx context.Context, id string) (sides []store.Kind, er
 	}
 	_, err = in.amend(ctx, id, func(l *ledger) error {
 		switch sides = l.Snapshot.Sides; {
-		case l.Snapshot.Stage == open:
-		case l.Snapshot.Stage == committed && held(state, sides) != "":
+		case l.Snapshot.Stage == store.SnapshotOpen:
+		case l.Snapshot.Stage == store.SnapshotCommitted && held(state, sides) != "":
 			l.Floors = l.Snapshot.Before
 		default:
 			return ErrApplied
 		}
-		l.Snapshot = snapshot{}
+		l.Snapshot = store.PushSnapshot{}
 		return nil
 	})
 	return sides, err
@@ -150,7 +120,7 @@ func (in *Inbox) Abandon(ctx context.Context, id string) (sides []store.Kind, er
 // Purge deletes the records that a committed snapshot left out, once the syncs have accepted it.
 func (in *Inbox) Purge(ctx context.Context, id string) error {
 	l, err := in.amend(ctx, id, func(l *ledger) error {
-		l.Snapshot.Stage = purged
+		l.Snapshot.Stage = store.SnapshotPurged
 		return nil
 	})
 	if errors.Is(err, ErrNoSnapshot) {

@@ -64,8 +64,8 @@ func (in *Inbox) Store(ctx context.Context, b *Batch) error {
 }
 
 // noteRejections keeps an open snapshot that lacks a record from passing for a complete one.
-func (in *Inbox) noteRejections(ctx context.Context, s snapshot, b *Batch) error {
-	if s.Stage != open || b.verb != cluster.Put || !b.has(Rejected) || !slices.Contains(s.Sides, b.Side) {
+func (in *Inbox) noteRejections(ctx context.Context, s store.PushSnapshot, b *Batch) error {
+	if s.Stage != store.SnapshotOpen || b.verb != cluster.Put || !b.has(Rejected) || !slices.Contains(s.Sides, b.Side) {
 		return nil
 	}
 	_, err := in.amend(ctx, s.ID, func(l *ledger) error {
@@ -104,7 +104,7 @@ func (in *Inbox) write(ctx context.Context, l ledger, b *Batch, changes []*chang
 			ops, sent = append(ops, b.op(c, found[i], l.Generation)), append(sent, c)
 		}
 	}
-	refusals, err := in.store.Bulk(ctx, in.index, ops)
+	refusals, err := in.store.Cluster.Bulk(ctx, in.index, ops)
 	for i, refusal := range refusals {
 		switch {
 		case refusal == nil:
@@ -124,7 +124,7 @@ func (b *Batch) op(c *change, old versioned, generation int64) cluster.Op {
 	// Strings and numbers always encode.
 	switch b.verb {
 	case cluster.Put:
-		op.Body, _ = json.Marshal(entry{Side: b.Side, Generation: max(generation, old.Generation), Bytes: len(c.line), Record: string(c.line)})
+		op.Body, _ = json.Marshal(store.PushEntry{Side: b.Side, Generation: max(generation, old.Generation), Bytes: len(c.line), Record: string(c.line)})
 	case cluster.Patch:
 		op.Body, _ = json.Marshal(map[string]string{"permissions": string(c.line)})
 	}

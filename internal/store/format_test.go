@@ -1,4 +1,4 @@
-package content
+package store
 
 import (
 	"testing"
@@ -7,5 +7,6 @@ import (
 )
 
 func TestWhatFormat1StoredOpensWhole(t *testing.T) {
-	testbed.OpensWhole[cursor](t, "cursor")
+	testbed.OpensWhole[Cursor](t, "cursor")
+	testbed.OpensWhole[Subscription](t, "subscription")
 }

@@ -12,37 +12,46 @@ import (
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/scheduler/trigger"
 	"github.com/aclsync/aclsync/internal/status"
+	"github.com/aclsync/aclsync/internal/store"
 )
 
-type service struct {
-	*Runner
-	metrics *status.Metrics
-	tasks   sync.WaitGroup
-}
+// Serve does the work that nobody waits for: schedules, watches, stored triggers, subscriptions and
+// housekeeping. It returns when the context has ended and every lease has been released. Work that
+// it interrupts stays stored.
+func (s *Scheduler) Serve(ctx context.Context, metrics *status.Metrics) {
+	s.metrics = metrics
+	metrics.Follow(s.Config, s.Store)
 
-// Run returns when the context has ended and every lease has been released. Work that it
-// interrupts stays stored.
-func Run(ctx context.Context, r *Runner, m *status.Metrics) {
-	s := &service{Runner: r, metrics: m}
-	r.Finished = s.finished
-	m.Follow(r)
-	s.startWatches(ctx)
-	for name, source := range r.Catalog.Sources {
-		if subscriber, ok := source.Connector.(connectors.Subscriber); ok && source.Config.WebhookSecret.IsSet() {
-			s.tasks.Go(func() { s.subscribe(ctx, name, subscriber) })
+	var tasks sync.WaitGroup
+	s.startWatches(ctx, &tasks)
+	for name, source := range s.Catalog.Sources {
+		subscriber, ok := source.Connector.(connectors.Subscriber)
+		if ok && source.Config.WebhookSecret.IsSet() {
+			tasks.Go(func() { s.subscribe(ctx, name, subscriber) })
 		}
 	}
-	s.tasks.Go(func() { s.purgeKeys(ctx) })
-	s.dispatch(ctx)
-	s.tasks.Wait()
+	tasks.Go(func() { s.purgeKeys(ctx) })
+
+	var workers []*worker
+	for _, name := range s.Config.SourceNames() {
+		for _, kind := range store.Kinds {
+			workers = append(workers, s.newWorker(name, kind))
+		}
+	}
+	s.runLoop(ctx, workers)
+	tasks.Wait()
 }
 
-func (s *service) finished(r run.Result, items []trigger.Item) {
+// announce logs and counts a finished run. A command prints its own results instead.
+func (s *Scheduler) announce(r run.Result, items []trigger.Item) {
+	if s.metrics == nil {
+		return
+	}
 	s.metrics.Finished(r, items)
 	level := zap.DebugLevel
 	if r.Status != run.OK {
 		level = zap.WarnLevel
-	} else if r.Created+r.Updated+r.Deleted > 0 {
+	} else if r.Written() > 0 {
 		level = zap.InfoLevel
 	}
 	fields := []zap.Field{
@@ -56,7 +65,7 @@ func (s *service) finished(r run.Result, items []trigger.Item) {
 	s.Log.Log(level, "run finished", fields...)
 }
 
-func (s *service) purgeKeys(ctx context.Context) {
+func (s *Scheduler) purgeKeys(ctx context.Context) {
 	for {
 		err := s.Store.Ensure(ctx)
 		if err == nil {

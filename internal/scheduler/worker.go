@@ -1,0 +1,192 @@
+package scheduler
+
+import (
+	"context"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/aclsync/aclsync/internal/cluster"
+	"github.com/aclsync/aclsync/internal/run"
+	"github.com/aclsync/aclsync/internal/scheduler/lease"
+	"github.com/aclsync/aclsync/internal/scheduler/trigger"
+	"github.com/aclsync/aclsync/internal/sources"
+	"github.com/aclsync/aclsync/internal/store"
+)
+
+// restAfterTurn lets a waiting command take a released lease. Such a command looks more often than this.
+const restAfterTurn = 250 * time.Millisecond
+
+// A worker does one kind of sync of one source, so that a source which hangs holds up no other.
+// It takes the lease when there is work, starts runs, and releases the lease when they are done.
+type worker struct {
+	source *sources.Source
+	kind   store.Kind
+
+	// command is the one run that a command wants, and result what came of it. Both are nil for a
+	// worker that serves.
+	command *job
+	result  *run.Result
+
+	// claim is kept while someone else has the lease, to time their silence.
+	claim *lease.Claim
+	// holder is nil unless the worker has the lease.
+	holder *leaseHolder
+	// changingLease says that the lease is being taken or released in the background.
+	changingLease bool
+	// restUntil keeps the worker from taking the lease or starting a run for a moment.
+	restUntil time.Time
+	// read is the announced read of the source's people, for the first whole run under the lease.
+	read sources.SharedRead
+}
+
+func (s *Scheduler) newWorker(source string, kind store.Kind) *worker {
+	return &worker{source: s.Catalog.Sources[source], kind: kind, claim: s.newClaim(source, kind)}
+}
+
+func (w *worker) finished(ctx context.Context) bool {
+	if w.holder != nil || w.changingLease {
+		return false
+	}
+	if w.command != nil {
+		return w.result != nil
+	}
+	return ctx.Err() != nil
+}
+
+// readsTriggers is false for a command that does not have the lease, or that writes nothing.
+func (w *worker) readsTriggers() bool {
+	return w.command == nil || w.holder != nil && !w.command.options.DryRun
+}
+
+func (w *worker) wantsLease(ctx context.Context, due []trigger.Item, now time.Time) bool {
+	if w.holder != nil || w.changingLease || w.finished(ctx) {
+		return false
+	}
+	return w.command != nil || len(due) > 0 && !now.Before(w.restUntil)
+}
+
+func (w *worker) announceRead() {
+	if w.kind == store.KindAccess {
+		w.read = w.source.Book()
+	}
+}
+
+// takeRead hands over the announced read, which is nil if there is none.
+func (w *worker) takeRead() sources.SharedRead {
+	read := w.read
+	w.read = nil
+	return read
+}
+
+// takeLease waits for the lease on behalf of a command, and otherwise tries once.
+func (l *loop) takeLease(ctx context.Context, w *worker) {
+	if w.command != nil && w.command.options.DryRun {
+		l.begin(ctx, w, nil)
+		return
+	}
+	w.changingLease = true
+	l.inBackground(func() func() {
+		var held *lease.Lease
+		var err error
+		if w.command != nil {
+			held, err = l.AwaitLease(ctx, w.source.Name, w.kind)
+		} else {
+			held, err = w.claim.Try(cluster.Patient(ctx))
+		}
+		return func() {
+			w.changingLease = false
+			if held != nil {
+				l.begin(held.Context(), w, held)
+			} else {
+				l.missedLease(ctx, w, err)
+			}
+		}
+	})
+}
+
+// begin makes the worker the holder. A dry run needs no lease.
+func (l *loop) begin(ctx context.Context, w *worker, held *lease.Lease) {
+	w.claim = l.newClaim(w.source.Name, w.kind)
+	w.holder = l.newHolder(ctx, w, held)
+	if w.command != nil {
+		l.start(w, *w.command)
+	}
+}
+
+// missedLease is given no error if someone else has the lease.
+func (l *loop) missedLease(ctx context.Context, w *worker, err error) {
+	w.takeRead().Cancel()
+	switch {
+	case w.command != nil:
+		failed := run.NewTally(w.source.Name, w.kind, l.Log).Result(err)
+		w.result = &failed
+	case err != nil:
+		l.restAfter(ctx, w, err)
+	default:
+		w.restUntil = time.Now().Add(busyPoll)
+	}
+}
+
+// restAfter keeps a worker that cannot write to the cluster from trying again at once.
+func (l *loop) restAfter(ctx context.Context, w *worker, err error) {
+	w.restUntil = time.Now().Add(idlePoll)
+	if ctx.Err() == nil && w.command == nil {
+		l.Log.Warn("stored work has to wait", zap.String("source", w.source.Name), zap.String("kind", string(w.kind)), zap.Error(err))
+	}
+}
+
+// startOrRelease starts what plan chooses, and releases the lease if nothing is running then.
+func (l *loop) startOrRelease(w *worker, due []trigger.Item, now time.Time) {
+	h := w.holder
+	if h.ctx.Err() == nil && !now.Before(w.restUntil) {
+		s := situation{sync: w.kind, due: h.untaken(due), running: h.running, forCommand: w.command != nil, heldFor: now.Sub(h.began)}
+		for _, j := range plan(s) {
+			l.start(w, j)
+		}
+	}
+	w.takeRead().Cancel()
+	if h.idle() {
+		l.release(w)
+	}
+}
+
+func (l *loop) start(w *worker, j job) {
+	h := w.holder
+	h.noteStart(j)
+	var read sources.SharedRead
+	if j.kind == whole {
+		read = w.takeRead()
+	}
+	l.inBackground(func() func() {
+		result := h.perform(j, read)
+		err := h.settle(j, result)
+		return func() {
+			h.noteEnd(j)
+			if w.command != nil && j.kind == whole {
+				w.result = &result
+			}
+			if err != nil {
+				l.restAfter(h.ctx, w, err)
+			}
+		}
+	})
+}
+
+func (l *loop) release(w *worker) {
+	h := w.holder
+	w.holder = nil
+	if h.lease == nil {
+		return
+	}
+	w.changingLease = true
+	l.inBackground(func() func() {
+		h.lease.Release()
+		return func() {
+			w.changingLease = false
+			if time.Since(h.began) > turn {
+				w.restUntil = time.Now().Add(restAfterTurn)
+			}
+		}
+	})
+}
