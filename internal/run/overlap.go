@@ -9,112 +9,123 @@ import (
 	"github.com/aclsync/aclsync/connectors"
 )
 
-// A Passes has the passes of one holding of a lease. Its zero value is empty.
+// Passes lets passes over one index overlap without an older observation overwriting a newer one.
+// A targeted pass takes its ids from the passes that began before it. The zero value is empty.
 type Passes struct {
 	mu      sync.Mutex
 	present []*Pass
 }
 
-// A Pass is what one pass may still write.
+// A Pass knows which ids one comparison of the source with the index may still write.
 type Pass struct {
-	within *Passes
-	narrow bool
-	older  []*Pass
-	left   chan struct{}
+	all      *Passes
+	targeted bool
+	older    []*Pass
+	left     chan struct{}
 
-	mu      sync.Mutex
-	ceded   Scopes
-	flights []*flight
+	mu sync.Mutex
+	// superseded are the scopes that newer passes have taken.
+	superseded Scopes
+	requests   []*writeRequest
 }
 
-// A flight is a bulk request whose answer has not come.
-type flight struct {
-	ids    []string
-	landed chan struct{}
+// A writeRequest is a bulk request whose answer has not come.
+type writeRequest struct {
+	ids      []string
+	answered chan struct{}
 }
 
-// Enter comes before a pass observes anything, and must be followed by Leave. A pass that is not
-// narrow cannot take its ids, since it would keep urgent work waiting for its end; it waits for the
-// narrow passes before it instead.
-func (m *Passes) Enter(ctx context.Context, narrow bool) (*Pass, error) {
-	m.mu.Lock()
-	t := &Pass{within: m, narrow: narrow, older: slices.Clone(m.present), left: make(chan struct{}), ceded: Scopes{}}
-	m.present = append(m.present, t)
-	m.mu.Unlock()
-	for _, older := range t.older {
-		if !narrow && older.narrow {
-			if err := wait(ctx, older.left); err != nil {
-				t.Leave()
-				return nil, err
-			}
+// Enter comes before a pass observes anything, and must be followed by Leave. A whole pass cannot
+// take its ids, since that would keep urgent work waiting for its end. It waits for the targeted
+// passes before it instead.
+func (all *Passes) Enter(ctx context.Context, targeted bool) (*Pass, error) {
+	all.mu.Lock()
+	p := &Pass{all: all, targeted: targeted, older: slices.Clone(all.present), left: make(chan struct{}), superseded: Scopes{}}
+	all.present = append(all.present, p)
+	all.mu.Unlock()
+	if targeted {
+		return p, nil
+	}
+	for _, older := range p.older {
+		if !older.targeted {
+			continue
+		}
+		err := wait(ctx, older.left)
+		if err != nil {
+			p.Leave()
+			return nil, err
 		}
 	}
-	return t, nil
+	return p, nil
 }
 
 // Leave ends a pass.
-func (t *Pass) Leave() {
-	m := t.within
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.present, t.older = slices.DeleteFunc(m.present, func(other *Pass) bool { return other == t }), nil
-	close(t.left)
+func (p *Pass) Leave() {
+	p.all.mu.Lock()
+	defer p.all.mu.Unlock()
+	p.all.present = slices.DeleteFunc(p.all.present, func(other *Pass) bool { return other == p })
+	p.older = nil
+	close(p.left)
 }
 
 // Take returns once no older pass will write anything more in the scopes.
-func (t *Pass) Take(ctx context.Context, scopes []connectors.Scope) error {
+func (p *Pass) Take(ctx context.Context, scopes []connectors.Scope) error {
 	taken := Scopes{}.Add(scopes...)
-	var overlapping []*flight
-	for _, older := range t.older {
+	var overlapping []*writeRequest
+	for _, older := range p.older {
 		older.mu.Lock()
-		older.ceded.Add(scopes...)
-		for _, f := range older.flights {
-			if slices.ContainsFunc(f.ids, taken.Contains) {
-				overlapping = append(overlapping, f)
+		older.superseded.Add(scopes...)
+		for _, request := range older.requests {
+			if slices.ContainsFunc(request.ids, taken.Contains) {
+				overlapping = append(overlapping, request)
 			}
 		}
 		older.mu.Unlock()
 	}
-	for _, f := range overlapping {
-		if err := wait(ctx, f.landed); err != nil {
+	for _, request := range overlapping {
+		err := wait(ctx, request.answered)
+		if err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// giveWayFor bounds GiveWay, so that a stream of narrow passes slows a wide one and never stops it.
+// giveWayFor bounds GiveWay, so that a stream of targeted passes slows a whole one and never stops it.
 const giveWayFor = time.Second
 
-// GiveWay keeps a wide pass from loading the engine while narrow ones, which are urgent, need it.
-func (t *Pass) GiveWay(ctx context.Context) {
-	t.within.mu.Lock()
-	present := slices.Clone(t.within.present)
-	t.within.mu.Unlock()
+// GiveWay keeps a whole pass from loading the cluster while targeted ones, which are urgent, need it.
+func (p *Pass) GiveWay(ctx context.Context) {
+	if p.targeted {
+		return
+	}
+	p.all.mu.Lock()
+	present := slices.Clone(p.all.present)
+	p.all.mu.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, giveWayFor)
 	defer cancel()
 	for _, other := range present {
-		if other.narrow && !t.narrow {
+		if other.targeted {
 			_ = wait(ctx, other.left)
 		}
 	}
 }
 
-// BeginWrite drops the writes that are no longer the pass's. Call land when the rest have been answered.
-func BeginWrite[W any](t *Pass, writes []W, id func(W) string) (ours []W, land func()) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	ours = slices.DeleteFunc(writes, func(w W) bool { return t.ceded.Contains(id(w)) })
-	f := &flight{make([]string, len(ours)), make(chan struct{})}
-	for i, w := range ours {
-		f.ids[i] = id(w)
+// BeginWrite drops the writes that a newer pass has superseded. Call done when the rest have been answered.
+func BeginWrite[W any](p *Pass, writes []W, id func(W) string) (kept []W, done func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	kept = slices.DeleteFunc(writes, func(w W) bool { return p.superseded.Contains(id(w)) })
+	request := &writeRequest{ids: make([]string, len(kept)), answered: make(chan struct{})}
+	for i, w := range kept {
+		request.ids[i] = id(w)
 	}
-	t.flights = append(t.flights, f)
-	return ours, func() {
-		t.mu.Lock()
-		defer t.mu.Unlock()
-		t.flights = slices.DeleteFunc(t.flights, func(other *flight) bool { return other == f })
-		close(f.landed)
+	p.requests = append(p.requests, request)
+	return kept, func() {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.requests = slices.DeleteFunc(p.requests, func(other *writeRequest) bool { return other == request })
+		close(request.answered)
 	}
 }
 

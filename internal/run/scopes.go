@@ -27,7 +27,8 @@ func (s Scopes) Contains(id string) bool {
 // below reports whether the id lies in a tree other than its own.
 func (s Scopes) below(id string) bool {
 	for len(s) > 0 && id != "" {
-		if id = id[:max(strings.LastIndexByte(id, '/'), 0)]; s[id] {
+		id = id[:max(strings.LastIndexByte(id, '/'), 0)]
+		if s[id] {
 			return true
 		}
 	}

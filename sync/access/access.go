@@ -34,17 +34,17 @@ type Reader func(context.Context) (identity.Listing, error)
 // A pass is one comparison of a reading with the index.
 type pass struct {
 	Sync
-	territory *run.Pass
-	index     string
-	absent    bool // a dry run found no index
-	now       time.Time
-	listing   identity.Listing
-	roster    *identity.Roster
-	policies  []store.StoredPolicy
-	tally     *run.Tally
-	writer    *writer
-	// ceded says that some people were left to a newer run, which may not know of every policy.
-	ceded atomic.Bool
+	overlap  *run.Pass
+	index    string
+	absent   bool // a dry run found no index
+	now      time.Time
+	listing  identity.Listing
+	roster   *identity.Roster
+	policies []store.StoredPolicy
+	tally    *run.Tally
+	writer   *writer
+	// superseded says that some people were left to a newer run, which may not know of every policy.
+	superseded atomic.Bool
 	// stopped says why the source must not be served.
 	stopped string
 	// before is who held which tokens when a dry or held run began.
@@ -87,7 +87,7 @@ func (s Sync) Run(ctx context.Context, read Reader, tally *run.Tally) error {
 }
 
 func (s Sync) newPass(ctx context.Context, ours *run.Pass, listing identity.Listing, tally *run.Tally) (*pass, error) {
-	p := &pass{Sync: s, territory: ours, tally: tally, index: store.AccessIndex(s.Source.Name), listing: listing}
+	p := &pass{Sync: s, overlap: ours, tally: tally, index: store.AccessIndex(s.Source.Name), listing: listing}
 	var expanding sync.WaitGroup // It goes on while we wait for the cluster.
 	expanding.Go(func() { p.roster = s.Source.Roster(listing) })
 	defer expanding.Wait()
@@ -128,7 +128,7 @@ func (p *pass) refresh(ctx context.Context) error {
 }
 
 func (p *pass) record(ctx context.Context, held string, complete bool) error {
-	if p.ceded.Load() {
+	if p.superseded.Load() {
 		p.tally.Retry()
 	} else if complete && p.stopped == "" {
 		var granted []string

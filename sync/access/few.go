@@ -91,7 +91,7 @@ func (f *few) run(ctx context.Context) error {
 	stored, err := cluster.ScanAll(ctx, f.Store.Cluster, cluster.Search{Index: f.index, Query: query, DocValues: []string{}},
 		func(hit cluster.Hit[struct{}]) connectors.Scope { return connectors.Scope{ID: hit.ID} })
 	if err == nil {
-		err = f.territory.Take(ctx, append(scopes, stored...))
+		err = f.overlap.Take(ctx, append(scopes, stored...))
 	}
 	if err != nil {
 		return err

@@ -58,10 +58,10 @@ func (w *writer) revoke(ctx context.Context, writes []write, departures []keys.D
 
 func (w *writer) send(ctx context.Context, writes []write) (err error) {
 	queued := len(writes)
-	writes, land := run.BeginWrite(w.territory, writes, func(item write) string { return item.ID })
-	defer land()
+	writes, done := run.BeginWrite(w.overlap, writes, func(item write) string { return item.ID })
+	defer done()
 	if len(writes) < queued {
-		w.ceded.Store(true)
+		w.superseded.Store(true)
 	}
 	ops, refusals := make([]cluster.Op, len(writes)), make([]*cluster.Error, len(writes))
 	for i, item := range writes {

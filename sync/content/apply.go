@@ -33,10 +33,10 @@ func (p *pass) apply(ctx context.Context, c change) error {
 	case ctx.Err() != nil:
 		return context.Cause(ctx)
 	case errors.Is(err, connectors.ErrGone):
-		return p.remove(absentee{c.was, store.DocumentID(c.ID), c.ID})
+		return p.remove(missingDocument{c.was, store.DocumentID(c.ID), c.ID})
 	case errors.Is(err, connectors.ErrRefused):
 		p.tally.Fail(c.ID, fmt.Errorf("hidden from everyone: %w", err))
-		return p.hide(absentee{c.was, store.DocumentID(c.ID), c.ID}, nil)
+		return p.hide(missingDocument{c.was, store.DocumentID(c.ID), c.ID}, nil)
 	case p.postpone(c):
 		return nil
 	case err != nil:
@@ -99,7 +99,7 @@ func markedID(id string) string {
 	return id
 }
 
-func (p *pass) remove(a absentee) error {
+func (p *pass) remove(a missingDocument) error {
 	if a.entry == nil {
 		return nil
 	}
@@ -108,7 +108,7 @@ func (p *pass) remove(a absentee) error {
 }
 
 // hide takes a document's tokens away and keeps the rest, so that it can come back cheaply.
-func (p *pass) hide(a absentee, counter counter) error {
+func (p *pass) hide(a missingDocument, counter counter) error {
 	if a.entry == nil || a.is(flagHidden) {
 		return nil
 	}

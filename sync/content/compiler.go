@@ -72,7 +72,8 @@ func (c *compiler) compile(reported policy.Policy) *tokens {
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.bytes += len(key) + 2*len(t.json) + 128; c.bytes > maxCacheBytes {
+	c.bytes += len(key) + 2*len(t.json) + 128
+	if c.bytes > maxCacheBytes {
 		c.cache, c.bytes = map[string]*tokens{}, 0
 	}
 	c.cache[string(key)] = t

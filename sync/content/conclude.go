@@ -2,11 +2,9 @@ package content
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
-	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/store"
@@ -23,30 +21,33 @@ type outcome struct {
 // conclude applies what follows from the listing as a whole: what is missing from it, and what
 // it opens to everyone.
 func (p *pass) conclude(ctx context.Context, listErr error) error {
-	nothing := p.tally.Seen.Load() == 0 && len(p.refused) == 0
-	lost := errors.Is(listErr, connectors.ErrSourceMissing)
-	if nothing && (lost || listErr == nil && !p.incomplete && len(p.Scopes) == 0) && (len(p.table.entries) > 0 || len(p.Scopes) > 0) {
-		if !p.Force || len(p.Scopes) > 0 {
-			p.stop(listErr)
-			p.noteEmptying(ctx)
-			return nil
-		}
-		listErr = nil
+	seen := p.tally.Seen.Load() > 0
+	ended := listing{
+		targeted: len(p.Scopes) > 0, force: p.Force, reported: seen || len(p.refused) > 0,
+		indexed: len(p.table.entries), incomplete: p.incomplete, err: listErr,
 	}
-	if listErr != nil && nothing {
+	switch ended.conclusion() {
+	case stopSource:
+		p.stop(listErr)
+		p.noteEmptying(ctx)
+		return nil
+	case believeNothing:
 		return listErr
+	case believeReported:
+		p.incomplete = true
 	}
-	if p.incomplete = p.incomplete || listErr != nil; listErr != nil && p.tally.Seen.Load() > 0 {
+	if listErr != nil && seen {
 		p.tally.Incomplete(listErr)
 	}
-	if err := p.applying(ctx, p.settleAbsentees); err != nil {
+	if err := p.applying(ctx, p.settleMissing); err != nil {
 		return err
 	}
 	if err := p.applying(ctx, p.settleOpenings); err != nil {
 		return err
 	}
-	if p.complete = !p.incomplete; p.tally.Seen.Load() == 0 {
-		return listErr // It refused us everything, which is now hidden.
+	p.complete = !p.incomplete
+	if ended.reported && !seen {
+		return listErr // The source refused us everything, which is now hidden.
 	}
 	return nil
 }
@@ -61,16 +62,16 @@ func (p *pass) stop(listErr error) {
 	p.tally.Hold(reason + "; nothing is deleted, and searches of it are refused until it mends or you sync with --force")
 }
 
-func (p *pass) settleAbsentees(ctx context.Context) error {
+func (p *pass) settleMissing(ctx context.Context) error {
 	if p.incomplete && len(p.refused) == 0 {
 		return nil
 	}
-	absentees, err := p.absentees(ctx, p.Scopes)
+	missingDocuments, err := p.missingDocuments(ctx, p.Scopes)
 	if err != nil {
 		return err
 	}
-	missing := absentees[:0]
-	for _, a := range absentees {
+	missing := missingDocuments[:0]
+	for _, a := range missingDocuments {
 		if !p.refused.Contains(a.id) {
 			missing = append(missing, a)
 		} else if err := p.hide(a, &p.tally.Updated); err != nil {
@@ -87,23 +88,23 @@ func (p *pass) settleAbsentees(ctx context.Context) error {
 			return err
 		}
 	}
-	settle, hide := p.remove, func(a absentee) error { return p.hide(a, &p.tally.Updated) }
+	lost := loss{missing: len(missing), indexed: indexed, force: p.Force}
 	if len(p.Scopes) > 0 && len(missing) > 0 {
-		// While the whole is in doubt, so is the absence of a part.
 		state, err := p.store.State(ctx, p.source.Name)
 		if err != nil {
 			return err
 		}
-		if !p.Force && state.Content.Stopped+state.Content.Held != "" {
-			settle = hide
-		}
+		lost.inDoubt = state.Content.Stopped != "" || state.Content.Held != ""
 	}
-	if run.ExceedsGuard(len(missing), indexed) && !p.Force {
+	if lost.fate() == holdThem {
 		p.tally.Hold(fmt.Sprintf("%d of %d documents are missing; they are hidden, and `aclsync sync --force` deletes them", len(missing), indexed))
 		if !p.DryRun {
 			p.noteMissing(ctx, missing)
 		}
-		settle = hide
+	}
+	settle := p.remove
+	if lost.fate() != deleteThem {
+		settle = func(a missingDocument) error { return p.hide(a, &p.tally.Updated) }
 	}
 	for _, a := range missing {
 		if err := settle(a); err != nil {
@@ -141,7 +142,8 @@ func (p *pass) postpone(c change) bool {
 		return false
 	}
 	o.moves.note(store.DocumentID(c.ID), c.was, c.tokens)
-	if o.count++; o.limit >= 0 && run.ExceedsGuard(o.count, o.limit) {
+	o.count++
+	if o.limit >= 0 && run.ExceedsGuard(o.count, o.limit) {
 		o.waiting = nil // They will be held.
 	} else {
 		o.waiting = append(o.waiting, c)
@@ -193,7 +195,9 @@ func (p *pass) reserveOpenings(ctx context.Context, openings int) (count, restri
 		if side.Opened == 0 {
 			side.Restricted = still
 		}
-		if count, restricted = side.Opened+openings, side.Restricted; !run.ExceedsGuard(count, restricted) {
+		count = side.Opened + openings
+		restricted = side.Restricted
+		if !run.ExceedsGuard(count, restricted) {
 			side.Opened = count
 		}
 	})

@@ -49,7 +49,7 @@ func (j *job) follow(ctx context.Context, feed connectors.Feed, request Request,
 	} else if request.DryRun {
 		tally.Preview(run.Preview{People: []run.Shift{}}, nil)
 	}
-	if err != nil || !complete || !advance || j.ceded.Load() {
+	if err != nil || !complete || !advance || j.superseded.Load() {
 		return err
 	}
 	err = j.store.UpdateCursor(ctx, j.source.Name, func(store.Cursor) store.Cursor { return store.Cursor{Position: next, Settings: j.settings()} })

@@ -54,7 +54,8 @@ func (o *object) quote(text string) {
 	o.WriteByte('"')
 	for {
 		n := unescapedLength(text)
-		if o.WriteString(text[:n]); n == len(text) {
+		o.WriteString(text[:n])
+		if n == len(text) {
 			break
 		}
 		switch b := text[n]; b {

@@ -18,11 +18,11 @@ import (
 type pass struct {
 	*job
 	Request
-	tally     *run.Tally
-	table     table
-	territory *run.Pass
-	writer    *cluster.Batcher[*write]
-	queue     func(change) error
+	tally   *run.Tally
+	table   table
+	overlap *run.Pass
+	writer  *cluster.Batcher[*write]
+	queue   func(change) error
 
 	mu           sync.Mutex
 	refused      run.Scopes
@@ -56,14 +56,14 @@ func (j *job) newPass(request Request, tally *run.Tally) *pass {
 func (p *pass) whole() bool { return len(p.Scopes) == 0 && !p.OnlyIndexed }
 
 func (p *pass) run(ctx context.Context) (err error) {
-	if p.territory, err = p.passes.Enter(ctx, len(p.Scopes) > 0); err != nil {
+	if p.overlap, err = p.passes.Enter(ctx, len(p.Scopes) > 0); err != nil {
 		return err
 	}
-	defer p.territory.Leave()
+	defer p.overlap.Leave()
 	if p.OnlyIndexed {
 		p.sweeps.Add(1)
 	}
-	if err := p.territory.Take(ctx, p.Scopes); err != nil {
+	if err := p.overlap.Take(ctx, p.Scopes); err != nil {
 		return err
 	}
 	if err := p.loadTable(ctx); err != nil {
@@ -77,7 +77,7 @@ func (p *pass) run(ctx context.Context) (err error) {
 
 	var listErr error
 	err = p.applying(ctx, func(ctx context.Context) error {
-		defer p.keepPrompt(ctx)()
+		defer p.flushRevocations(ctx)()
 		if len(p.Scopes) == 0 {
 			listErr = p.source.Connector.List(ctx, p)
 		} else {

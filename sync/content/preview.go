@@ -74,7 +74,7 @@ func (p *pass) readOldTokens(ctx context.Context) {
 }
 
 // noteMissing comes before the documents are hidden, which takes their tokens away.
-func (p *pass) noteMissing(ctx context.Context, missing []absentee) {
+func (p *pass) noteMissing(ctx context.Context, missing []missingDocument) {
 	for _, a := range missing {
 		p.moves.note(a.documentID, a.entry, nobody)
 	}
@@ -83,8 +83,8 @@ func (p *pass) noteMissing(ctx context.Context, missing []absentee) {
 
 // noteEmptying is for a source that lists nothing, of which --force would delete everything.
 func (p *pass) noteEmptying(ctx context.Context) {
-	var all []absentee
-	all, p.moves.err = p.absentees(ctx, p.Scopes)
+	var all []missingDocument
+	all, p.moves.err = p.missingDocuments(ctx, p.Scopes)
 	p.noteMissing(ctx, all)
 }
 

@@ -11,9 +11,9 @@ import (
 // promptEvery is how long a slow listing keeps back a revocation that it has already observed.
 const promptEvery = 500 * time.Millisecond
 
-// keepPrompt does, until stop is called, what would otherwise wait for the listing's end. That end
+// flushRevocations does, until stop is called, what would otherwise wait for the listing's end. That end
 // does it all again, and reports what fails.
-func (p *pass) keepPrompt(ctx context.Context) (stop func()) {
+func (p *pass) flushRevocations(ctx context.Context) (stop func()) {
 	if p.DryRun {
 		return func() {}
 	}
@@ -34,8 +34,8 @@ func (p *pass) hideRefused(ctx context.Context) {
 	if len(scopes) == 0 {
 		return
 	}
-	absentees, _ := p.absentees(ctx, run.Disjoint(scopes))
-	for _, a := range absentees {
+	missingDocuments, _ := p.missingDocuments(ctx, run.Disjoint(scopes))
+	for _, a := range missingDocuments {
 		if p.hide(a, &p.tally.Updated) == nil {
 			atomic.OrUint32(&a.flags, flagHidden|flagSeen)
 		}

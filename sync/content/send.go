@@ -34,19 +34,19 @@ func (p *pass) send(ctx context.Context, writes []*write) error {
 	if err := p.ledger.flush(ctx); err != nil {
 		return err
 	}
-	p.territory.GiveWay(ctx)
+	p.overlap.GiveWay(ctx)
 	queued := len(writes)
-	writes, land := run.BeginWrite(p.territory, writes, func(w *write) string { return w.mark.ID })
+	writes, done := run.BeginWrite(p.overlap, writes, func(w *write) string { return w.mark.ID })
 	if len(writes) < queued {
 		p.tally.Unchanged.Add(int64(queued - len(writes)))
-		p.ceded.Store(true)
+		p.superseded.Store(true)
 	}
 	ops := make([]cluster.Op, len(writes))
 	for i, w := range writes {
 		ops[i] = w.Op
 	}
 	refusals, err := p.store.Cluster.Bulk(ctx, p.index, ops)
-	land()
+	done()
 	if err != nil {
 		return err
 	}
@@ -61,7 +61,7 @@ func (p *pass) send(ctx context.Context, writes []*write) error {
 			w.count()
 			p.contest(w.mark.ID)
 		case refusal.Rejected() && w.Action != cluster.Delete && !w.bare(), w.Pipeline != "" && !refusal.Blocked():
-			if less := p.lessen(w, refusal); less != nil {
+			if less := p.retryWithoutBody(w, refusal); less != nil {
 				lesser = append(lesser, less)
 			}
 		default:
@@ -85,8 +85,8 @@ func (p *pass) contest(id string) {
 // bare reports whether the write holds nothing but our own fields.
 func (w *write) bare() bool { return w.Action == cluster.Put && w.mark.Retry && w.label == label{} }
 
-// lessen returns a copy of a rejected write with its label alone, or with not even that.
-func (p *pass) lessen(w *write, refusal *cluster.Error) *write {
+// retryWithoutBody returns a copy of a rejected write with its label alone, or with not even that.
+func (p *pass) retryWithoutBody(w *write, refusal *cluster.Error) *write {
 	less := *w
 	if w.Action == cluster.Put && w.mark.Retry {
 		less.label = label{}

@@ -54,8 +54,8 @@ type job struct {
 	absent   bool
 	compiler *compiler
 	ledger   *ledger
-	// ceded says that some writes were left to a newer run, which may yet fail.
-	ceded atomic.Bool
+	// superseded says that some writes were left to a newer run, which may yet fail.
+	superseded atomic.Bool
 }
 
 // Run brings the index up to date. What it wrote is searchable when it returns, even with an error.

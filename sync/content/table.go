@@ -5,6 +5,7 @@ import (
 	"context"
 	"hash/maphash"
 	"slices"
+	"sort"
 	"sync/atomic"
 
 	"github.com/aclsync/aclsync/connectors"
@@ -52,18 +53,11 @@ func compareKeys(a, b [2]uint64) int { return cmp.Or(cmp.Compare(a[0], b[0]), cm
 // find returns nil for a document that was not there.
 func (t *table) find(documentID string) *entry {
 	key := t.key(documentID)
-	low, high := 0, len(t.entries)
-	for low < high {
-		switch middle := (low + high) / 2; compareKeys(t.entries[middle].key, key) {
-		case 0:
-			return &t.entries[middle]
-		case -1:
-			low = middle + 1
-		default:
-			high = middle
-		}
+	i, found := sort.Find(len(t.entries), func(i int) int { return compareKeys(key, t.entries[i].key) })
+	if !found {
+		return nil
 	}
-	return nil
+	return &t.entries[i]
 }
 
 func (t *table) count(matches func(*entry) bool) (n int) {
@@ -150,24 +144,24 @@ func scopeQueries(scopes []connectors.Scope) []cluster.Query {
 	return queries
 }
 
-// An absentee is an indexed document that the listing did not report.
-type absentee struct {
+// A missingDocument is an indexed document that the listing did not report.
+type missingDocument struct {
 	*entry
 	documentID, id string
 }
 
-// absentees asks the index for the ids that the table did not keep. It leaves out documents that
+// missingDocuments asks the index for the ids that the table did not keep. It leaves out documents that
 // have been written since the table was read.
-func (p *pass) absentees(ctx context.Context, scopes []connectors.Scope) ([]absentee, error) {
+func (p *pass) missingDocuments(ctx context.Context, scopes []connectors.Scope) ([]missingDocument, error) {
 	if p.table.count(func(e *entry) bool { return !e.is(flagSeen) }) == 0 {
 		return nil, nil
 	}
-	var all []absentee
+	var all []missingDocument
 	for _, query := range scopeQueries(scopes) {
 		search := cluster.Search{Index: p.index, Query: query, DocValues: []string{store.MarkIDField}}
-		found, err := cluster.ScanSome(ctx, p.store.Cluster, search, func(hit cluster.Hit[store.ContentValues]) (absentee, bool) {
+		found, err := cluster.ScanSome(ctx, p.store.Cluster, search, func(hit cluster.Hit[store.ContentValues]) (missingDocument, bool) {
 			e := p.table.find(hit.ID)
-			return absentee{e, hit.ID, cmp.Or(hit.Fields.ID[0], hit.ID)}, e != nil && !e.is(flagSeen) && e.version() == hit.Version
+			return missingDocument{e, hit.ID, cmp.Or(hit.Fields.ID[0], hit.ID)}, e != nil && !e.is(flagSeen) && e.version() == hit.Version
 		})
 		if err != nil {
 			return nil, err
