@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/aclsync/aclsync/internal/query"
+	"github.com/aclsync/aclsync/internal/gateway/query"
 	"github.com/aclsync/aclsync/internal/testbed"
 )
 

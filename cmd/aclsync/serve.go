@@ -20,8 +20,8 @@ import (
 	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/gateway"
+	"github.com/aclsync/aclsync/internal/gateway/share"
 	"github.com/aclsync/aclsync/internal/scheduler"
-	"github.com/aclsync/aclsync/internal/share"
 	"github.com/aclsync/aclsync/internal/status"
 	"github.com/aclsync/aclsync/internal/store"
 )

@@ -14,7 +14,7 @@ import (
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/identity/keys"
-	"github.com/aclsync/aclsync/internal/query"
+	"github.com/aclsync/aclsync/internal/gateway/query"
 )
 
 // securityRoutes are Elasticsearch's API for keys.

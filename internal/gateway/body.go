@@ -12,8 +12,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/aclsync/aclsync/internal/query"
-	"github.com/aclsync/aclsync/internal/share"
+	"github.com/aclsync/aclsync/internal/gateway/query"
+	"github.com/aclsync/aclsync/internal/gateway/share"
 )
 
 // smallBody is how much of a body is read without asking for memory.

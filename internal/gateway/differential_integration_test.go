@@ -119,7 +119,7 @@ func TestSearchesEqualThoseOfAnIndexWithNothingHidden(t *testing.T) {
 	}
 
 	t.Run("listed", func(t *testing.T) {
-		text, err := os.ReadFile("../query/testdata/searches.txt")
+		text, err := os.ReadFile("query/testdata/searches.txt")
 		must(t, err)
 		elasticsearch := w.engine.IsElasticsearch(t)
 		for line := range strings.Lines(string(text)) {

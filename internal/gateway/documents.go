@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/aclsync/aclsync/internal/cluster"
-	"github.com/aclsync/aclsync/internal/query"
+	"github.com/aclsync/aclsync/internal/gateway/query"
 	"github.com/aclsync/aclsync/internal/store"
 )
 

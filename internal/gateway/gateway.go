@@ -15,7 +15,7 @@ import (
 
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/identity/keys"
-	"github.com/aclsync/aclsync/internal/share"
+	"github.com/aclsync/aclsync/internal/gateway/share"
 	"github.com/aclsync/aclsync/internal/store"
 )
 

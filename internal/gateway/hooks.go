@@ -6,7 +6,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/aclsync/aclsync/internal/share"
+	"github.com/aclsync/aclsync/internal/gateway/share"
 )
 
 const (

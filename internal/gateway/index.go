@@ -11,7 +11,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/aclsync/aclsync/internal/cluster"
-	"github.com/aclsync/aclsync/internal/query"
+	"github.com/aclsync/aclsync/internal/gateway/query"
 	"github.com/aclsync/aclsync/internal/store"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/aclsync/aclsync/internal/cluster"
-	"github.com/aclsync/aclsync/internal/query"
+	"github.com/aclsync/aclsync/internal/gateway/query"
 )
 
 // passOn is for a key with admin on a top-level API. Nothing is inspected.

@@ -12,7 +12,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/aclsync/aclsync/identity/roles"
-	"github.com/aclsync/aclsync/internal/query"
+	"github.com/aclsync/aclsync/internal/gateway/query"
 	"github.com/aclsync/aclsync/internal/store"
 )
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/internal/cluster"
-	"github.com/aclsync/aclsync/internal/query"
+	"github.com/aclsync/aclsync/internal/gateway/query"
 )
 
 func (c *call) search() (reply, error) {

@@ -10,8 +10,8 @@ import (
 
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/identity/keys"
-	"github.com/aclsync/aclsync/internal/query"
-	"github.com/aclsync/aclsync/internal/share"
+	"github.com/aclsync/aclsync/internal/gateway/query"
+	"github.com/aclsync/aclsync/internal/gateway/share"
 )
 
 // copies is how many times a body, a rendered search or an answer is in memory while it is rewritten.

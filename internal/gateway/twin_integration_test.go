@@ -19,7 +19,7 @@ import (
 	"github.com/aclsync/aclsync/internal/testbed/twin"
 )
 
-var learnGrammar = sync.OnceValues(func() (*twin.Grammar, error) { return twin.Learn("../query") })
+var learnGrammar = sync.OnceValues(func() (*twin.Grammar, error) { return twin.Learn("query") })
 
 // TestTwins sends the same requests to two indexes that differ only in what a key may not see.
 // CONTRIBUTING.md has the variables that choose the seed and the length of the run.

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/aclsync/aclsync/identity/roles"
-	"github.com/aclsync/aclsync/internal/query"
+	"github.com/aclsync/aclsync/internal/gateway/query"
 	"github.com/aclsync/aclsync/internal/store"
 )
 

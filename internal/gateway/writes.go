@@ -10,7 +10,7 @@ import (
 
 	"github.com/aclsync/aclsync/identity/roles"
 	"github.com/aclsync/aclsync/internal/cluster"
-	"github.com/aclsync/aclsync/internal/query"
+	"github.com/aclsync/aclsync/internal/gateway/query"
 )
 
 // The allow-lists of what goes with a write, in the URL or in a body.

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/aclsync/aclsync/internal/query"
+	"github.com/aclsync/aclsync/internal/gateway/query"
 )
 
 // A place is a position in a request, at which values can be offered to the parser.

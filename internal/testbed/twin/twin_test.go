@@ -15,7 +15,7 @@ func TestLearningFindsFeaturesAndNamesThoseWithoutAnExample(t *testing.T) {
 	delete(known.values, "rewrite")
 	delete(known.values, "routing")
 
-	grammar, err := learn("../../query", known)
+	grammar, err := learn("../../gateway/query", known)
 	for _, want := range []string{"no example for ", "match.zero_terms_query", "prefix.rewrite", "get?.routing"} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want it to hold %q", err, want)
