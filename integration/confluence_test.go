@@ -14,14 +14,14 @@ import (
 
 	"github.com/aclsync/aclsync/identity/keys"
 	"github.com/aclsync/aclsync/internal/explain/audit"
-	"github.com/aclsync/aclsync/internal/testbed/confluencesite"
+	"github.com/aclsync/aclsync/internal/testbed/fakeconfluence"
 )
 
 func TestConfluenceCloud(t *testing.T) {
-	s, wiki, r := newSite(t), confluencesite.Start(t, true), rand.New(rand.NewPCG(1, 1))
+	s, wiki, r := newSite(t), fakeconfluence.Start(t, true), rand.New(rand.NewPCG(1, 1))
 	people := wiki.Fill(r, s.expand("NAME.test"), 25)
-	wiki.Change(func() { wiki.Intercept = confluencesite.Flaky(150) })
-	s.configure(fmt.Sprintf("sources:\n  NAME: {type: confluence, edition: cloud, url: %q, username: %s, token: %s}\n", wiki.URL, confluencesite.Username, confluencesite.Token))
+	wiki.Change(func() { wiki.Intercept = fakeconfluence.Flaky(150) })
+	s.configure(fmt.Sprintf("sources:\n  NAME: {type: confluence, edition: cloud, url: %q, username: %s, token: %s}\n", wiki.URL, fakeconfluence.Username, fakeconfluence.Token))
 	s.sync(0)
 	issued := map[string]keys.Issued{}
 	for _, user := range people[:4] {
@@ -43,12 +43,12 @@ func TestConfluenceCloud(t *testing.T) {
 }
 
 func TestConfluenceAuditAndPagesThatVanish(t *testing.T) {
-	s, wiki := newSite(t), confluencesite.Start(t, true)
-	wiki.AddUser("ann", confluencesite.User{Email: s.expand("ann@NAME.test")})
-	space, other := wiki.AddSpace(confluencesite.Space{Key: "ENG", Open: true}), wiki.AddSpace(confluencesite.Space{Key: "HR", Open: true})
-	kept, restricted := wiki.Add(confluencesite.Content{Space: space}), wiki.Add(confluencesite.Content{Space: space})
-	elsewhere := wiki.Add(confluencesite.Content{Space: other})
-	s.configure(fmt.Sprintf("sources:\n  NAME: {type: confluence, edition: cloud, url: %q, username: %s, token: %s}\n", wiki.URL, confluencesite.Username, confluencesite.Token))
+	s, wiki := newSite(t), fakeconfluence.Start(t, true)
+	wiki.AddUser("ann", fakeconfluence.User{Email: s.expand("ann@NAME.test")})
+	space, other := wiki.AddSpace(fakeconfluence.Space{Key: "ENG", Open: true}), wiki.AddSpace(fakeconfluence.Space{Key: "HR", Open: true})
+	kept, restricted := wiki.Add(fakeconfluence.Content{Space: space}), wiki.Add(fakeconfluence.Content{Space: space})
+	elsewhere := wiki.Add(fakeconfluence.Content{Space: other})
+	s.configure(fmt.Sprintf("sources:\n  NAME: {type: confluence, edition: cloud, url: %q, username: %s, token: %s}\n", wiki.URL, fakeconfluence.Username, fakeconfluence.Token))
 	s.sync(0)
 	ann := s.issue(s.expand("ann@NAME.test"))
 	s.wantFinds(ann, kept, restricted, elsewhere)
@@ -77,13 +77,13 @@ func TestConfluenceAuditAndPagesThatVanish(t *testing.T) {
 }
 
 func TestConfluenceDataCenter(t *testing.T) {
-	s, wiki := newSite(t), confluencesite.Start(t, false)
-	wiki.AddUser("key1", confluencesite.User{Login: "ann"})
-	space := wiki.AddSpace(confluencesite.Space{Key: "ENG", Open: true})
-	top, other := wiki.Add(confluencesite.Content{Space: space, Title: "Top"}), wiki.Add(confluencesite.Content{Space: space, Title: "Other"})
-	page := wiki.Add(confluencesite.Content{Space: space, Parent: top, Title: "Plan.md", Body: "<ac:plain-text-body><![CDATA[a<b zèbre]]></ac:plain-text-body>"})
-	file := page + "/" + wiki.Add(confluencesite.Content{Type: "attachment", Parent: page, Title: "notes.txt", Body: "okapi"})
-	s.configure(fmt.Sprintf("sources:\n  NAME: {type: confluence, edition: data_center, url: %q, token: %s, login_domain: NAME.test, webhook_secret: the-secret-of-the-hook}\n", wiki.URL, confluencesite.Token))
+	s, wiki := newSite(t), fakeconfluence.Start(t, false)
+	wiki.AddUser("key1", fakeconfluence.User{Login: "ann"})
+	space := wiki.AddSpace(fakeconfluence.Space{Key: "ENG", Open: true})
+	top, other := wiki.Add(fakeconfluence.Content{Space: space, Title: "Top"}), wiki.Add(fakeconfluence.Content{Space: space, Title: "Other"})
+	page := wiki.Add(fakeconfluence.Content{Space: space, Parent: top, Title: "Plan.md", Body: "<ac:plain-text-body><![CDATA[a<b zèbre]]></ac:plain-text-body>"})
+	file := page + "/" + wiki.Add(fakeconfluence.Content{Type: "attachment", Parent: page, Title: "notes.txt", Body: "okapi"})
+	s.configure(fmt.Sprintf("sources:\n  NAME: {type: confluence, edition: data_center, url: %q, token: %s, login_domain: NAME.test, webhook_secret: the-secret-of-the-hook}\n", wiki.URL, fakeconfluence.Token))
 	s.wantRun(s.sync(0).content, "ok created=4")
 	ann := s.issue(s.expand("ann@NAME.test"))
 	s.wantFindsAt("/_search?q=body:z%C3%A8bre", ann, page)

@@ -11,26 +11,26 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/internal/explain/audit"
-	"github.com/aclsync/aclsync/internal/testbed/workspace"
+	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
 )
 
 func TestGoogleDrive(t *testing.T) {
-	s, google := newSite(t), workspace.New(t)
+	s, google := newSite(t), fakegoogle.New(t)
 	ann, bob := s.name+"-ann@example.test", s.name+"-bob@example.test"
 	google.AddUser(ann)
 	google.AddUser(bob)
-	manager, toBob := workspace.Grant{Type: "user", To: ann, Role: "organizer"}, workspace.Grant{Type: "user", To: bob}
-	drive := google.Add(workspace.Item{Name: "Team", SharedDrive: true, Grants: []workspace.Grant{manager, toBob}})
-	folder := google.Add(workspace.Item{Type: workspace.Folder, Parent: drive, Limited: true})
-	notes := google.Add(workspace.Item{Name: "Notes", Text: "open to the team", Parent: drive})
-	pay := google.Add(workspace.Item{Name: "Pay", Text: "managers only", Parent: folder})
+	manager, toBob := fakegoogle.Grant{Type: "user", To: ann, Role: "organizer"}, fakegoogle.Grant{Type: "user", To: bob}
+	drive := google.Add(fakegoogle.Item{Name: "Team", SharedDrive: true, Grants: []fakegoogle.Grant{manager, toBob}})
+	folder := google.Add(fakegoogle.Item{Type: fakegoogle.Folder, Parent: drive, Limited: true})
+	notes := google.Add(fakegoogle.Item{Name: "Notes", Text: "open to the team", Parent: drive})
+	pay := google.Add(fakegoogle.Item{Name: "Pay", Text: "managers only", Parent: folder})
 	notesID, payID := drive+"/"+notes, drive+"/"+pay
 	share := func(id string, grants ...workspace.Grant) {
-		google.Edit(id, func(item *workspace.Item) { item.Grants = grants })
+		google.Edit(id, func(item *fakegoogle.Item) { item.Grants = grants })
 	}
 
 	const secret = "the-secret-of-the-channels"
-	s.write("key.json", workspace.Credentials())
+	s.write("key.json", fakegoogle.Credentials())
 	s.configure(fmt.Sprintf(`sources:
   NAME:
     type: google_drive
@@ -41,7 +41,7 @@ func TestGoogleDrive(t *testing.T) {
     token_url: %[2]s/token
     webhook_url: https://search.example.test/_aclsync/hooks/NAME
     webhook_secret: %[3]s
-`, workspace.Admin, google.URL, secret))
+`, fakegoogle.Admin, google.URL, secret))
 	google.Withhold("admin.directory.group.readonly")
 	complaint := s.run(1, "check").stderr.String()
 	s.wantText(complaint, "lacks the scope https://www.googleapis.com/auth/admin.directory.group.readonly")
@@ -75,18 +75,18 @@ func TestGoogleDrive(t *testing.T) {
 
 	// The administrator is no member. A grant admits them until the drive is for members only, and
 	// bob's link to the same file admits him neither in the index nor in an audit.
-	share(pay, workspace.Grant{Type: "user", To: workspace.Admin}, workspace.Grant{Type: "anyone", LinkOnly: true})
+	share(pay, fakegoogle.Grant{Type: "user", To: fakegoogle.Admin}, fakegoogle.Grant{Type: "anyone", LinkOnly: true})
 	incremental("ok updated=1", false)
 	s.audited(0)
-	google.Restrict(drive, workspace.Restrictions{MembersOnly: true, DomainOnly: true})
-	if report := s.audited(3); !slices.Equal(report.TooOpenExamples, []audit.Pair{{User: workspace.Admin, ID: payID}}) || report.TooClosed > 0 {
+	google.Restrict(drive, fakegoogle.Restrictions{MembersOnly: true, DomainOnly: true})
+	if report := s.audited(3); !slices.Equal(report.TooOpenExamples, []audit.Pair{{User: fakegoogle.Admin, ID: payID}}) || report.TooClosed > 0 {
 		t.Errorf("before the sync the audit reports %+v", report)
 	}
 	incremental("ok updated=2", true)
 	s.audited(0)
 	s.wantFinds(annKey, notesID, payID)
 	s.wantFinds(bobKey, notesID)
-	google.Restrict(drive, workspace.Restrictions{})
+	google.Restrict(drive, fakegoogle.Restrictions{})
 	incremental("ok updated=2", true)
 
 	// A grant ends with nothing run. A machine so slow that the grant is over before it is seen tries
@@ -110,7 +110,7 @@ func TestGoogleDrive(t *testing.T) {
 
 	s.eventually("serve has subscribed to three users and a shared drive", func() bool { return len(google.Channels()) == 4 })
 	channels := google.Channels()
-	channel := channels[slices.IndexFunc(channels, func(c workspace.Channel) bool { return c.ResourceID == "log-"+drive })]
+	channel := channels[slices.IndexFunc(channels, func(c fakegoogle.Channel) bool { return c.ResourceID == "log-"+drive })]
 	deliver := func(status int, state, token string) {
 		s.daemon().want(status, "", "POST", "/_aclsync/hooks/NAME", "", "X-Goog-Channel-ID", channel.ID, "X-Goog-Resource-State", state, "X-Goog-Channel-Token", token)
 	}

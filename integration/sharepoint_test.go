@@ -12,14 +12,14 @@ import (
 	"testing"
 
 	"github.com/aclsync/aclsync/internal/explain/audit"
-	m365 "github.com/aclsync/aclsync/internal/testbed/microsoft365"
+	"github.com/aclsync/aclsync/internal/testbed/fakemicrosoft"
 )
 
 func TestSharePoint(t *testing.T) {
-	s, tenant := newSite(t), m365.Start(t)
+	s, tenant := newSite(t), fakemicrosoft.Start(t)
 	tenant.Do(func() { tenant.Domain = s.name + ".test" })
 	ann, ben, team := tenant.AddUser("ann"), tenant.AddUser("ben"), tenant.AddSite("team")
-	root := tenant.AddLibrary(team, m365.Read(tenant.AddSiteGroup(team, ann, tenant.AddGroup(ben)))).Root
+	root := tenant.AddLibrary(team, fakemicrosoft.Read(tenant.AddSiteGroup(team, ann, tenant.AddGroup(ben)))).Root
 	folder := tenant.AddFolder(root, "plans", nil)
 	open := tenant.AddFile(root, "menu.html", "<p>soup</p>", nil).DocumentID()
 	plan := tenant.AddFile(folder, "plan.txt", "merger", nil).DocumentID()
@@ -45,8 +45,8 @@ func TestSharePoint(t *testing.T) {
 		t.Error("a run with nothing changed wrote to the index")
 	}
 
-	tenant.Share(folder, m365.Read(ben))
-	tenant.Share(root, m365.Read(ann))
+	tenant.Share(folder, fakemicrosoft.Read(ben))
+	tenant.Share(root, fakemicrosoft.Read(ann))
 	if r := s.audited(3); r.Oracle != audit.AccessCheck || r.Checked != 6 || r.TooOpen != 2 || r.TooClosed != 0 {
 		t.Errorf("after two revocations the audit gives %+v", r)
 	}
@@ -57,10 +57,10 @@ func TestSharePoint(t *testing.T) {
 }
 
 func TestSharePointHidesItsOnlySiteWhileLocked(t *testing.T) {
-	s, tenant := newSite(t), m365.Start(t)
+	s, tenant := newSite(t), fakemicrosoft.Start(t)
 	tenant.Do(func() { tenant.Domain = s.name + ".test" })
 	ann, team := tenant.AddUser("ann"), tenant.AddSite("team")
-	plan := tenant.AddFile(tenant.AddLibrary(team, m365.Read()).Root, "plan.txt", "merger", m365.Read(ann)).DocumentID()
+	plan := tenant.AddFile(tenant.AddLibrary(team, fakemicrosoft.Read()).Root, "plan.txt", "merger", fakemicrosoft.Read(ann)).DocumentID()
 	s.configure("sources:\n  NAME: {type: sharepoint, " + strings.Replace(tenant.Settings(), tenant.SharePointURL+"/*", team.URL, 1) + "}\n")
 	s.sync(0)
 	key := s.issue(ann.Mail)
@@ -84,12 +84,12 @@ func TestSharePointHidesItsOnlySiteWhileLocked(t *testing.T) {
 }
 
 func TestSharePointNotifications(t *testing.T) {
-	s, tenant := newSite(t), m365.Start(t)
+	s, tenant := newSite(t), fakemicrosoft.Start(t)
 	tenant.Do(func() { tenant.Domain = s.name + ".test" })
 	ann, ben := tenant.AddUser("ann"), tenant.AddUser("ben")
-	library := tenant.AddLibrary(tenant.AddSite("team"), m365.Read(ann, ben))
+	library := tenant.AddLibrary(tenant.AddSite("team"), fakemicrosoft.Read(ann, ben))
 	menu, plan := tenant.AddFile(library.Root, "menu.txt", "soup", nil), tenant.AddFile(library.Root, "plan.txt", "merger", nil)
-	pay := tenant.AddFile(library.Root, "pay.txt", "figures", m365.Read(ann))
+	pay := tenant.AddFile(library.Root, "pay.txt", "figures", fakemicrosoft.Read(ann))
 	s.configure(`sources:
   NAME: {type: sharepoint, webhook_url: "https://search.example.test/_aclsync/hooks/NAME", webhook_secret: ` + hookSecret + ", " +
 		strings.Replace(tenant.Settings(), `, "`+tenant.OneDriveURL+`/*"`, "", 1) + "}\n")
@@ -123,9 +123,9 @@ func TestSharePointNotifications(t *testing.T) {
 	s.awaitIdle()
 	var asked []string
 	tenant.Do(func() {
-		tenant.Observe = func(e m365.Exchange) { asked = append(asked, e.URL.String()) }
+		tenant.Observe = func(e fakemicrosoft.Exchange) { asked = append(asked, e.URL.String()) }
 	})
-	tenant.Share(plan, m365.Read(ann))
+	tenant.Share(plan, fakemicrosoft.Read(ann))
 	notify()
 	s.awaitFinds(benKey, menu.DocumentID())
 	s.awaitIdle()
@@ -137,7 +137,7 @@ func TestSharePointNotifications(t *testing.T) {
 		}
 	}
 
-	tenant.Share(library.Root, m365.Read(ben))
+	tenant.Share(library.Root, fakemicrosoft.Read(ben))
 	notify()
 	s.awaitFinds(annKey, plan.DocumentID(), pay.DocumentID())
 	if log := s.daemon().stderr.String(); strings.Contains(log, hookSecret) || strings.Contains(log, string(clientState)) {

@@ -10,7 +10,7 @@ import (
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/identity/policy"
-	site "github.com/aclsync/aclsync/internal/testbed/confluencesite"
+	"github.com/aclsync/aclsync/internal/testbed/fakeconfluence"
 )
 
 // inside is the source as it looks to those who may view one space, because each of the suite's
@@ -54,7 +54,7 @@ func TestSourceConformance(t *testing.T) {
 	bothEditions(t, func(t *testing.T, w *wiki) {
 		connectortest.Source(t, func(*testing.T) connectortest.SourceHarness {
 			name := func(p identity.Principal) string { return strings.TrimPrefix(string(p), "user:") }
-			restrict := func(readers []identity.Principal) site.Grantees {
+			restrict := func(readers []identity.Principal) fakeconfluence.Grantees {
 				named := users("crawler")
 				for _, p := range readers {
 					named.Users = append(named.Users, name(p))
@@ -65,7 +65,7 @@ func TestSourceConformance(t *testing.T) {
 				Source:  inside{w.source, spacePrincipal(space{id: w.space})},
 				Readers: [2]identity.Principal{"user:ann", "user:bob"},
 				Put: func(title, text string, readers []identity.Principal) string {
-					return w.add(site.Content{Title: title, Body: text, Read: restrict(readers), Type: map[string]string{"last": "blogpost"}[title]})
+					return w.add(fakeconfluence.Content{Title: title, Body: text, Read: restrict(readers), Type: map[string]string{"last": "blogpost"}[title]})
 				},
 				SetText: func(id, text string) { w.Change(func() { w.Contents[id].Body = text; w.Contents[id].Version++ }) },
 				SetReaders: func(id string, readers []identity.Principal) {
@@ -92,11 +92,11 @@ func TestDirectoryConformance(t *testing.T) {
 		connectortest.Directory(t, func(*testing.T) connectortest.DirectoryHarness {
 			h := connectortest.DirectoryHarness{
 				Directory:  w.source,
-				AddUser:    func(login string) { w.Change(func() { w.AddUser(login, site.User{Login: login}) }) },
+				AddUser:    func(login string) { w.Change(func() { w.AddUser(login, fakeconfluence.User{Login: login}) }) },
 				DeleteUser: func(login string) { w.Change(func() { delete(w.Users, login) }) },
 				SetGroup: func(name string, logins []string) identity.Principal {
-					w.Change(func() { w.Groups[name] = &site.Group{Users: logins} })
-					return w.source.client.groupPrincipal(group{site.GroupID(name), name})
+					w.Change(func() { w.Groups[name] = &fakeconfluence.Group{Users: logins} })
+					return w.source.client.groupPrincipal(group{fakeconfluence.GroupID(name), name})
 				},
 				Disable: func(login string) { w.Change(func() { w.Users[login].Deactivated = true }) },
 				Break:   func() { w.Change(func() { w.Revoked = true }) },

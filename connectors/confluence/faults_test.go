@@ -13,13 +13,13 @@ import (
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/connectors/internal/rest"
-	site "github.com/aclsync/aclsync/internal/testbed/confluencesite"
+	"github.com/aclsync/aclsync/internal/testbed/fakeconfluence"
 )
 
 func TestUnreadableRestrictionHidesWhatIsBelow(t *testing.T) {
 	bothEditions(t, func(t *testing.T, w *wiki) {
-		parent, other := w.add(site.Content{Read: users("ann")}), w.add(site.Content{})
-		child := w.add(site.Content{Parent: parent})
+		parent, other := w.add(fakeconfluence.Content{Read: users("ann")}), w.add(fakeconfluence.Content{})
+		child := w.add(fakeconfluence.Content{Parent: parent})
 		listed := w.list()[child]
 		for _, c := range []struct {
 			status int
@@ -39,7 +39,7 @@ func TestUnreadableRestrictionHidesWhatIsBelow(t *testing.T) {
 
 func TestBrokenTreesAreRefused(t *testing.T) {
 	w := newWiki(t, true)
-	orphan, loop := w.add(site.Content{Parent: "7"}), w.add(site.Content{})
+	orphan, loop := w.add(fakeconfluence.Content{Parent: "7"}), w.add(fakeconfluence.Content{})
 	w.answer("/pages", 200, fmt.Sprintf(`{"results": [{"id": %[1]q, "status": "current", "spaceId": %[3]q, "parentId": "7", "parentType": "page"},
 		{"id": %[2]q, "status": "current", "spaceId": %[3]q, "parentId": %[2]q, "parentType": "page"}]}`, orphan, loop, w.space))
 	if sink := w.try(); len(sink.Documents) > 0 || len(sink.Refusals) != 2 {
@@ -49,7 +49,7 @@ func TestBrokenTreesAreRefused(t *testing.T) {
 
 func TestUnlistedAttachmentsAreHidden(t *testing.T) {
 	bothEditions(t, func(t *testing.T, w *wiki) {
-		page := w.add(site.Content{})
+		page := w.add(fakeconfluence.Content{})
 		w.answer(map[bool]string{true: "/attachments", false: "/attachment"}[w.Cloud], 502, "")
 		if sink := w.try(); sink.Refusals[connectors.Scope{ID: page, Tree: true}] == nil {
 			t.Errorf("refused %v", sink.Refusals)
@@ -59,7 +59,7 @@ func TestUnlistedAttachmentsAreHidden(t *testing.T) {
 
 func TestChangesDuringAListing(t *testing.T) {
 	bothEditions(t, func(t *testing.T, w *wiki) {
-		gone, kept := w.add(site.Content{}), w.add(site.Content{})
+		gone, kept := w.add(fakeconfluence.Content{}), w.add(fakeconfluence.Content{})
 		during := func(change func()) {
 			w.Change(func() {
 				w.Intercept = func(_ http.ResponseWriter, r *http.Request) bool {
@@ -99,7 +99,7 @@ func TestBadPagesLeaveTheListingIncomplete(t *testing.T) {
 func TestSiteThatGoesDownEndsTheListing(t *testing.T) {
 	w := newWiki(t, true)
 	for range 2 * maxFaults {
-		w.add(site.Content{})
+		w.add(fakeconfluence.Content{})
 	}
 	w.answer("/read", 502, "")
 	wantError(t, w.source.List(t.Context(), &connectortest.Recorder{}), "502")
@@ -107,11 +107,11 @@ func TestSiteThatGoesDownEndsTheListing(t *testing.T) {
 
 func TestOneBadPageDoesNotEndTheListing(t *testing.T) {
 	w := newWiki(t, true)
-	top := w.add(site.Content{})
+	top := w.add(fakeconfluence.Content{})
 	for range 2 * maxFaults {
-		w.add(site.Content{Parent: top})
+		w.add(fakeconfluence.Content{Parent: top})
 	}
-	later := w.add(site.Content{Space: w.AddSpace(site.Space{Key: "HR"})})
+	later := w.add(fakeconfluence.Content{Space: w.AddSpace(fakeconfluence.Space{Key: "HR"})})
 	w.answer(top+"/restriction/byOperation/read", 500, "")
 	if sink := w.try(); !slices.Equal(sink.IDs(), []string{later}) || len(sink.Refusals) != 2*maxFaults+1 {
 		t.Errorf("listed %q, and refused %d", sink.IDs(), len(sink.Refusals))
@@ -120,7 +120,7 @@ func TestOneBadPageDoesNotEndTheListing(t *testing.T) {
 
 func TestCutListingHidesWhatItDidNotSee(t *testing.T) {
 	w := newWiki(t, true)
-	page, broken := w.add(site.Content{}), w.AddSpace(site.Space{Key: "HR"})
+	page, broken := w.add(fakeconfluence.Content{}), w.AddSpace(fakeconfluence.Space{Key: "HR"})
 	w.answer(broken+"/pages", 500, "")
 	if sink := w.try(); !slices.Equal(sink.IDs(), []string{page}) || len(sink.Faults) != 1 || sink.Refusals[connectors.Scope{Tree: true}] == nil {
 		t.Errorf("listed %q with the faults %v, and refused %v", sink.IDs(), sink.Faults, sink.Refusals)
@@ -129,7 +129,7 @@ func TestCutListingHidesWhatItDidNotSee(t *testing.T) {
 
 func TestUnreadableRestrictionState(t *testing.T) {
 	w := newWiki(t, true)
-	page := w.add(site.Content{})
+	page := w.add(fakeconfluence.Content{})
 	for _, c := range []struct {
 		status int
 		text   string
@@ -154,8 +154,8 @@ func (w *wiki) read(d connectors.Document) (string, error) {
 
 func TestDeniedDownloadHidesTheAttachment(t *testing.T) {
 	bothEditions(t, func(t *testing.T, w *wiki) {
-		page := w.add(site.Content{})
-		file := page + "/" + w.add(site.Content{Type: "attachment", Parent: page})
+		page := w.add(fakeconfluence.Content{})
+		file := page + "/" + w.add(fakeconfluence.Content{Type: "attachment", Parent: page})
 		listed := w.list()[file]
 		for status, refused := range map[int]bool{403: true, 404: true, 502: false} {
 			w.answer(map[bool]string{true: "/download", false: "/a file"}[w.Cloud], status, "")
@@ -168,8 +168,8 @@ func TestDeniedDownloadHidesTheAttachment(t *testing.T) {
 
 func TestTheSitesOwnPageIsNoAttachment(t *testing.T) {
 	w := newWiki(t, false)
-	page := w.add(site.Content{})
-	id := w.add(site.Content{Type: "attachment", Parent: page, Body: "the file's own text"})
+	page := w.add(fakeconfluence.Content{})
+	id := w.add(fakeconfluence.Content{Type: "attachment", Parent: page, Body: "the file's own text"})
 	listed := w.list()[page+"/"+id]
 	for _, other := range []string{"<p>Log in", "<p>Recently updated: Redundancies"} {
 		w.answer("/a file", 200, other)
@@ -188,9 +188,9 @@ func TestTheSitesOwnPageIsNoAttachment(t *testing.T) {
 
 func TestRefusedGroupGrantsNothing(t *testing.T) {
 	bothEditions(t, func(t *testing.T, w *wiki) {
-		page := w.add(site.Content{})
+		page := w.add(fakeconfluence.Content{})
 		for _, status := range []int{400, 403, 404} {
-			w.answer(map[bool]string{true: site.GroupID("Staff") + "/membersByGroupId", false: "Staff/member"}[w.Cloud], status, "")
+			w.answer(map[bool]string{true: fakeconfluence.GroupID("Staff") + "/membersByGroupId", false: "Staff/member"}[w.Cloud], status, "")
 			w.wantReaders(page)
 			if warnings := strings.Join(w.roster().Warnings, "\n"); !strings.Contains(warnings, "group Staff grants nothing") {
 				t.Errorf("after %d, the warnings are %q", status, warnings)
@@ -218,7 +218,7 @@ func (w *wiki) onlyMember(fields string) {
 
 func TestEitherSignClosesAnAccount(t *testing.T) {
 	w := newWiki(t, true)
-	page := w.add(site.Content{})
+	page := w.add(fakeconfluence.Content{})
 	for fields, want := range map[string][]string{
 		`"isGuest": false`:                                 {"ann"},
 		`"isExternalCollaborator": false`:                  {"ann"},
@@ -234,7 +234,7 @@ func TestEitherSignClosesAnAccount(t *testing.T) {
 func TestAccountThatMayBeAGuestIsOne(t *testing.T) {
 	w := newWiki(t, true)
 	w.Spaces[w.space].Open = true
-	page, named := w.add(site.Content{}), w.add(site.Content{Space: w.AddSpace(site.Space{Key: "HR", Viewers: users("ann")})})
+	page, named := w.add(fakeconfluence.Content{}), w.add(fakeconfluence.Content{Space: w.AddSpace(fakeconfluence.Space{Key: "HR", Viewers: users("ann")})})
 	w.onlyMember(`"accountId": "ann"`)
 	w.wantReaders(page)
 	w.wantReaders(named, "ann")
@@ -246,8 +246,8 @@ func TestAccountThatMayBeAGuestIsOne(t *testing.T) {
 
 func TestUnreadablePeople(t *testing.T) {
 	bothEditions(t, func(t *testing.T, w *wiki) {
-		page := w.add(site.Content{})
-		secret := w.add(site.Content{Space: w.AddSpace(site.Space{Key: "HR", Viewers: groups("Staff"), Secretive: true})})
+		page := w.add(fakeconfluence.Content{})
+		secret := w.add(fakeconfluence.Content{Space: w.AddSpace(fakeconfluence.Space{Key: "HR", Viewers: groups("Staff"), Secretive: true})})
 		w.wantReaders(page, "ann", "bob")
 		w.wantReaders(secret)
 		if warnings := strings.Join(w.roster().Warnings, "\n"); !strings.Contains(warnings, "space HR is hidden from everyone") {
@@ -255,7 +255,7 @@ func TestUnreadablePeople(t *testing.T) {
 		}
 		wantError(t, w.source.Check(t.Context()), "space HR")
 
-		w.answer(map[bool]string{true: site.GroupID("Staff") + "/membersByGroupId", false: "Staff/member"}[w.Cloud], 502, "")
+		w.answer(map[bool]string{true: fakeconfluence.GroupID("Staff") + "/membersByGroupId", false: "Staff/member"}[w.Cloud], 502, "")
 		listing, err := w.source.Identities(t.Context())
 		if wantError(t, err, "who is in Staff"); len(listing.Users) != len(w.Users) {
 			t.Errorf("the partial reading has %d accounts", len(listing.Users))
@@ -266,7 +266,7 @@ func TestUnreadablePeople(t *testing.T) {
 func TestCheckNamesTheScope(t *testing.T) {
 	w := newWiki(t, true)
 	w.Roles = true
-	w.add(site.Content{Type: "attachment", Parent: w.add(site.Content{Parent: w.add(site.Content{Type: "folder"})})})
+	w.add(fakeconfluence.Content{Type: "attachment", Parent: w.add(fakeconfluence.Content{Parent: w.add(fakeconfluence.Content{Type: "folder"})})})
 	must(t, w.source.Check(t.Context()))
 	for suffix, scope := range map[string]string{
 		"/spaces": "read:space", "/permissions": "read:space", "/role-assignments": "read:space.permission", "/space-role-mode": "read:configuration",
@@ -280,11 +280,11 @@ func TestCheckNamesTheScope(t *testing.T) {
 
 func TestOAuth(t *testing.T) {
 	w := newWiki(t, true)
-	page, host := w.add(site.Content{}), strings.TrimSuffix(w.URL, "/wiki")
+	page, host := w.add(fakeconfluence.Content{}), strings.TrimSuffix(w.URL, "/wiki")
 	signIn := func(secret string) {
-		w.source = connect(t, fmt.Sprintf("url: '%[1]s/people', edition: cloud, api_url: %[1]q, token_url: '%[1]s/oauth/token', client_id: %s, client_secret: %s", host, site.ClientID, secret))
+		w.source = connect(t, fmt.Sprintf("url: '%[1]s/people', edition: cloud, api_url: %[1]q, token_url: '%[1]s/oauth/token', client_id: %s, client_secret: %s", host, fakeconfluence.ClientID, secret))
 	}
-	signIn(site.ClientSecret)
+	signIn(fakeconfluence.ClientSecret)
 	if link := w.list()[page].URL; link != host+"/people/wiki/pages/"+page || w.Tokens != 1 {
 		t.Errorf("the link is %s, after %d tokens", link, w.Tokens)
 	}

@@ -14,7 +14,7 @@ import (
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/identity"
-	site "github.com/aclsync/aclsync/internal/testbed/confluencesite"
+	"github.com/aclsync/aclsync/internal/testbed/fakeconfluence"
 )
 
 func must(t *testing.T, err error) {
@@ -50,21 +50,21 @@ func connect(t *testing.T, keys string) *source {
 	return s.(*source)
 }
 
-// A wiki is a stand-in and a source that reads it. Ann and Bob are staff, who may view one space. Cat may not.
+// A wiki is a fake server and a source that reads it. Ann and Bob are staff, who may view one space. Cat may not.
 type wiki struct {
-	*site.Site
+	*fakeconfluence.Site
 	t      *testing.T
 	source *source
 	space  string
 }
 
 func newWiki(t *testing.T, cloud bool) *wiki {
-	w := &wiki{Site: site.Start(t, cloud), t: t}
+	w := &wiki{Site: fakeconfluence.Start(t, cloud), t: t}
 	for _, name := range []string{"ann", "bob", "cat"} {
-		w.AddUser(name, site.User{Login: name, Email: name + "@example.test"})
+		w.AddUser(name, fakeconfluence.User{Login: name, Email: name + "@example.test"})
 	}
-	w.Groups["Staff"] = &site.Group{Users: []string{"ann", "bob"}}
-	w.space = w.AddSpace(site.Space{Key: "ENG", Viewers: groups("Staff")})
+	w.Groups["Staff"] = &fakeconfluence.Group{Users: []string{"ann", "bob"}}
+	w.space = w.AddSpace(fakeconfluence.Space{Key: "ENG", Viewers: groups("Staff")})
 	w.configure("")
 	return w
 }
@@ -72,9 +72,9 @@ func newWiki(t *testing.T, cloud bool) *wiki {
 func (w *wiki) configure(more string) {
 	keys := "edition: data_center"
 	if w.Cloud {
-		keys = "edition: cloud, username: " + site.Username
+		keys = "edition: cloud, username: " + fakeconfluence.Username
 	}
-	w.source = connect(w.t, fmt.Sprintf("url: %q, token: %s, %s, %s", w.URL, site.Token, keys, more))
+	w.source = connect(w.t, fmt.Sprintf("url: %q, token: %s, %s, %s", w.URL, fakeconfluence.Token, keys, more))
 }
 
 func bothEditions(t *testing.T, test func(*testing.T, *wiki)) {
@@ -83,10 +83,10 @@ func bothEditions(t *testing.T, test func(*testing.T, *wiki)) {
 	}
 }
 
-func users(ids ...string) site.Grantees    { return site.Grantees{Users: ids} }
-func groups(names ...string) site.Grantees { return site.Grantees{Groups: names} }
+func users(ids ...string) fakeconfluence.Grantees    { return fakeconfluence.Grantees{Users: ids} }
+func groups(names ...string) fakeconfluence.Grantees { return fakeconfluence.Grantees{Groups: names} }
 
-func (w *wiki) add(c site.Content) (id string) {
+func (w *wiki) add(c fakeconfluence.Content) (id string) {
 	if c.Space == "" && c.Type != "attachment" {
 		c.Space = w.space
 	}

@@ -13,7 +13,7 @@ import (
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/identity"
-	site "github.com/aclsync/aclsync/internal/testbed/confluencesite"
+	"github.com/aclsync/aclsync/internal/testbed/fakeconfluence"
 )
 
 func TestRandomTenants(t *testing.T) {
@@ -21,7 +21,7 @@ func TestRandomTenants(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			w, r := newWiki(t, seed%3 > 0), rand.New(rand.NewPCG(seed, 10))
 			people := w.Fill(r, "example.test", 30)
-			w.Change(func() { w.Intercept = site.Flaky(23) })
+			w.Change(func() { w.Intercept = fakeconfluence.Flaky(23) })
 			agree := func(route string, documents map[string]connectors.Document) {
 				found, allowed := w.finds(documents), 0
 				for _, user := range people {
@@ -61,16 +61,16 @@ func TestRandomTenants(t *testing.T) {
 
 func TestRestrictions(t *testing.T) {
 	bothEditions(t, func(t *testing.T, w *wiki) {
-		parent := w.add(site.Content{Read: groups("STAFF")})
+		parent := w.add(fakeconfluence.Content{Read: groups("STAFF")})
 		w.wantReaders(parent, "ann", "bob")
-		child := w.add(site.Content{Parent: parent, Read: users("ann")})
+		child := w.add(fakeconfluence.Content{Parent: parent, Read: users("ann")})
 		w.wantReaders(child, "ann")
-		w.wantReaders(child+"/"+w.add(site.Content{Type: "attachment", Parent: child}), "ann")
-		w.wantReaders(w.add(site.Content{Parent: child, Read: users("bob")}))
-		w.wantReaders(w.add(site.Content{Read: users("cat")}))
-		w.wantReaders(w.add(site.Content{Read: users("deleted")}))
-		w.wantReaders(w.add(site.Content{Update: users("ann")}), "ann", "bob")
-		w.wantReaders(w.add(site.Content{Read: site.Grantees{Users: []string{"cat"}, Groups: []string{"a", "b", "c", "d", "Staff"}}}), "ann", "bob")
+		w.wantReaders(child+"/"+w.add(fakeconfluence.Content{Type: "attachment", Parent: child}), "ann")
+		w.wantReaders(w.add(fakeconfluence.Content{Parent: child, Read: users("bob")}))
+		w.wantReaders(w.add(fakeconfluence.Content{Read: users("cat")}))
+		w.wantReaders(w.add(fakeconfluence.Content{Read: users("deleted")}))
+		w.wantReaders(w.add(fakeconfluence.Content{Update: users("ann")}), "ann", "bob")
+		w.wantReaders(w.add(fakeconfluence.Content{Read: fakeconfluence.Grantees{Users: []string{"cat"}, Groups: []string{"a", "b", "c", "d", "Staff"}}}), "ann", "bob")
 		w.Change(func() { w.Users["ann"].Email = "" })
 		w.wantReaders(child, "ann")
 	})
@@ -79,18 +79,18 @@ func TestRestrictions(t *testing.T) {
 func TestRestrictionThatNamesNoReader(t *testing.T) {
 	w := newWiki(t, true)
 	for _, kind := range []string{"page", "folder", "whiteboard", "database"} {
-		w.wantReaders(w.add(site.Content{Parent: w.add(site.Content{Type: kind, Sealed: true})}))
+		w.wantReaders(w.add(fakeconfluence.Content{Parent: w.add(fakeconfluence.Content{Type: kind, Sealed: true})}))
 	}
-	w.wantReaders(w.add(site.Content{Type: "blogpost", Sealed: true, Update: users("crawler")}))
-	w.wantReaders(w.add(site.Content{Parent: w.add(site.Content{Type: "embed"})}), "ann", "bob")
+	w.wantReaders(w.add(fakeconfluence.Content{Type: "blogpost", Sealed: true, Update: users("crawler")}))
+	w.wantReaders(w.add(fakeconfluence.Content{Parent: w.add(fakeconfluence.Content{Type: "embed"})}), "ann", "bob")
 }
 
 func TestClassesOfPeople(t *testing.T) {
 	w := newWiki(t, true)
-	page, everyone := w.add(site.Content{}), []string{"ann", "cat", "crawler"}
+	page, everyone := w.add(fakeconfluence.Content{}), []string{"ann", "cat", "crawler"}
 	w.Users["bob"].Guest = true
 	for _, w.Roles = range []bool{false, true} {
-		w.Spaces[w.space].Viewers = site.Grantees{}
+		w.Spaces[w.space].Viewers = fakeconfluence.Grantees{}
 		for principal, want := range map[string][]string{
 			`"access-class", "id": "ALL_LICENSED_USERS"`: everyone,
 			`"role", "id": "ANONYMOUS"`:                  everyone,
@@ -107,17 +107,17 @@ func TestClassesOfPeople(t *testing.T) {
 func TestAccountsThatCannotUseTheSite(t *testing.T) {
 	bothEditions(t, func(t *testing.T, w *wiki) {
 		w.Spaces[w.space].Open, w.Users["ann"].Deactivated, w.Users["bob"].Unlicensed = true, true, true
-		w.wantReaders(w.add(site.Content{}), "cat", "crawler")
+		w.wantReaders(w.add(fakeconfluence.Content{}), "cat", "crawler")
 	})
 }
 
 func TestWhatIsNotIndexed(t *testing.T) {
 	bothEditions(t, func(t *testing.T, w *wiki) {
 		for _, status := range []string{"archived", "draft", "trashed"} {
-			w.add(site.Content{Type: "attachment", Parent: w.add(site.Content{Status: status})})
+			w.add(fakeconfluence.Content{Type: "attachment", Parent: w.add(fakeconfluence.Content{Status: status})})
 		}
-		page, other := w.add(site.Content{}), w.add(site.Content{Space: w.AddSpace(site.Space{Key: "HR"})})
-		w.add(site.Content{Type: "attachment", Parent: page})
+		page, other := w.add(fakeconfluence.Content{}), w.add(fakeconfluence.Content{Space: w.AddSpace(fakeconfluence.Space{Key: "HR"})})
+		w.add(fakeconfluence.Content{Type: "attachment", Parent: page})
 		w.configure("spaces: [eng, GONE], attachments: false")
 		sink := w.try()
 		if !slices.Equal(sink.IDs(), []string{page}) || len(sink.Warnings) != 1 {
@@ -137,10 +137,10 @@ func TestWhatIsNotIndexed(t *testing.T) {
 
 func TestContent(t *testing.T) {
 	bothEditions(t, func(t *testing.T, w *wiki) {
-		page := w.add(site.Content{Title: "Plan", Body: `<p>ro<ac:inline-comment-marker ac:ref="1">ad</ac:inline-comment-marker></p>` +
+		page := w.add(fakeconfluence.Content{Title: "Plan", Body: `<p>ro<ac:inline-comment-marker ac:ref="1">ad</ac:inline-comment-marker></p>` +
 			`<ac:structured-macro ac:name="code"><ac:parameter ac:name="theme">Emacs</ac:parameter><ac:parameter ac:name="title">Loop</ac:parameter>` +
 			"<ac:plain-text-body><![CDATA[a<b &&\n<script>]]></ac:plain-text-body></ac:structured-macro>"})
-		file := page + "/" + w.add(site.Content{Type: "attachment", Parent: page, Title: "notes.txt", Body: "a file"})
+		file := page + "/" + w.add(fakeconfluence.Content{Type: "attachment", Parent: page, Title: "notes.txt", Body: "a file"})
 		documents := w.list()
 		for id, want := range map[string]string{page: `<!doctype html><meta charset="utf-8"><p>road</p> Loop a&lt;b &amp;&amp; &lt;script&gt;`, file: "a file"} {
 			content, err := w.source.Open(t.Context(), documents[id])
@@ -158,7 +158,7 @@ func TestContent(t *testing.T) {
 		if must(t, w.source.Fetch(t.Context(), []connectors.Scope{{ID: file}}, sink)); !slices.Equal(sink.IDs(), []string{file}) {
 			t.Errorf("fetching %s gives %q", file, sink.IDs())
 		}
-		private := w.add(site.Content{Read: users("ann")})
+		private := w.add(fakeconfluence.Content{Read: users("ann")})
 		w.Change(func() { w.Contents[file[len(page)+1:]].Parent = private })
 		if _, err := w.source.Open(t.Context(), documents[file]); !errors.Is(err, connectors.ErrGone) {
 			t.Errorf("opening an attachment that has moved: %v", err)
@@ -179,7 +179,7 @@ func TestUserIDs(t *testing.T) {
 		{false, "login_domain: corp.test, user_mapping: {ROB: r@corp.test}", []string{"ann@corp.test", "r@corp.test", "wiki:cat"}},
 	} {
 		w := newWiki(t, c.cloud)
-		w.Users["bob"], w.Users["cat"].Login = &site.User{Login: "Rob"}, "boss@other.test"
+		w.Users["bob"], w.Users["cat"].Login = &fakeconfluence.User{Login: "Rob"}, "boss@other.test"
 		w.configure(c.keys)
 		var got []string
 		for _, p := range w.roster().People[:3] {
@@ -195,7 +195,7 @@ func TestUserIDs(t *testing.T) {
 
 func TestReadable(t *testing.T) {
 	bothEditions(t, func(t *testing.T, w *wiki) {
-		open, closed := w.add(site.Content{}), w.add(site.Content{Read: users("bob")})
+		open, closed := w.add(fakeconfluence.Content{}), w.add(fakeconfluence.Content{Read: users("bob")})
 		got, err := w.source.Readable(t.Context(), identity.User{StableID: "ann"}, nil, []string{open, open + "/att7", closed, closed + "/att8"})
 		if w.Cloud && (err != nil || !slices.Equal(got, []bool{true, true, false, false})) || !w.Cloud && !errors.Is(err, errors.ErrUnsupported) {
 			t.Errorf("%v, %v", got, err)
@@ -206,7 +206,7 @@ func TestReadable(t *testing.T) {
 func TestAdminKey(t *testing.T) {
 	w := newWiki(t, true)
 	w.NeedsAdminKey = true
-	page := w.add(site.Content{Read: users("ann")})
+	page := w.add(fakeconfluence.Content{Read: users("ann")})
 	if ids := slices.Collect(maps.Keys(w.list())); len(ids) > 0 {
 		t.Fatalf("listed %q without the key", ids)
 	}
@@ -218,10 +218,10 @@ func TestAdminKey(t *testing.T) {
 func TestRequestsPerPage(t *testing.T) {
 	bothEditions(t, func(t *testing.T, w *wiki) {
 		w.PageSize = 250
-		top := w.add(site.Content{})
-		last := w.add(site.Content{Parent: top})
+		top := w.add(fakeconfluence.Content{})
+		last := w.add(fakeconfluence.Content{Parent: top})
 		for range 98 {
-			w.add(site.Content{Parent: top})
+			w.add(fakeconfluence.Content{Parent: top})
 		}
 		page := w.list()[last]
 		listing := w.Requests

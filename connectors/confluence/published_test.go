@@ -21,7 +21,7 @@ import (
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/connectors/internal/rest"
 	"github.com/aclsync/aclsync/identity"
-	site "github.com/aclsync/aclsync/internal/testbed/confluencesite"
+	"github.com/aclsync/aclsync/internal/testbed/fakeconfluence"
 	"github.com/aclsync/aclsync/internal/testbed/openapi"
 )
 
@@ -83,9 +83,9 @@ func everyCall(t *testing.T) []openapi.Exchange {
 	w.configure("admin_key: true")
 	w.Fill(rand.New(rand.NewPCG(1, 1)), "example.test", 10)
 	for _, kind := range []string{"page", "folder", "whiteboard", "database", "embed"} {
-		w.add(site.Content{Type: "attachment", Parent: w.add(site.Content{Parent: w.add(site.Content{Type: kind})})})
+		w.add(fakeconfluence.Content{Type: "attachment", Parent: w.add(fakeconfluence.Content{Parent: w.add(fakeconfluence.Content{Type: kind})})})
 	}
-	w.add(site.Content{Type: "attachment", Parent: w.add(site.Content{Type: "blogpost"})})
+	w.add(fakeconfluence.Content{Type: "attachment", Parent: w.add(fakeconfluence.Content{Type: "blogpost"})})
 	for _, roles := range []bool{false, true} {
 		w.Change(func() { w.Roles = roles })
 		w.roster()

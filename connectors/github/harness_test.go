@@ -18,7 +18,7 @@ import (
 	"github.com/aclsync/aclsync/internal/testbed/fakegithub"
 )
 
-// A tenant is a stand-in and a source that reads it.
+// A tenant is a fake server and a source that reads it.
 type tenant struct {
 	t *testing.T
 	*fakegithub.Server

@@ -7,28 +7,28 @@ import (
 	"testing"
 	"time"
 
-	"github.com/aclsync/aclsync/internal/testbed/workspace"
+	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
 )
 
 func TestARenamedUsersGrantsDoNotPassWithTheAddress(t *testing.T) {
 	const renamed = "ann.old@example.test"
 	f := newFixture(t)
 	f.SetGroup("team@example.test", cat)
-	owned := f.Add(workspace.Item{Owner: bob, Grants: append(to(ann), workspace.Grant{Type: "group", To: "team@example.test"})})
-	shared, hers := f.Add(workspace.Item{Parent: f.drive, Grants: to(ann)}), f.Add(workspace.Item{Owner: ann})
+	owned := f.Add(fakegoogle.Item{Owner: bob, Grants: append(to(ann), fakegoogle.Grant{Type: "group", To: "team@example.test"})})
+	shared, hers := f.Add(fakegoogle.Item{Parent: f.drive, Grants: to(ann)}), f.Add(fakegoogle.Item{Owner: ann})
 	f.list()
 
 	f.RenameGroup("team@example.test", "crew@example.test")
-	f.EditUser(ann, func(u *workspace.User) { u.Email, u.Aliases = renamed, []string{ann} })
+	f.EditUser(ann, func(u *fakegoogle.User) { u.Email, u.Aliases = renamed, []string{ann} })
 	f.list()
 	f.wantReaders(owned, time.Now(), renamed, bob, cat)
 	f.wantReaders(shared, time.Now(), renamed, boss)
 
-	f.EditUser(renamed, func(u *workspace.User) { u.Aliases = nil })
+	f.EditUser(renamed, func(u *fakegoogle.User) { u.Aliases = nil })
 	for _, give := range []func(){
-		func() { f.EditUser(workspace.Admin, func(u *workspace.User) { u.Aliases = []string{ann} }) },
+		func() { f.EditUser(fakegoogle.Admin, func(u *fakegoogle.User) { u.Aliases = []string{ann} }) },
 		func() {
-			f.EditUser(workspace.Admin, func(u *workspace.User) { u.Aliases = nil })
+			f.EditUser(fakegoogle.Admin, func(u *fakegoogle.User) { u.Aliases = nil })
 			f.AddUser(ann)
 		},
 	} {
@@ -45,7 +45,7 @@ func TestARenamedUsersGrantsDoNotPassWithTheAddress(t *testing.T) {
 func TestAGranteeWhoCannotBeConfirmed(t *testing.T) {
 	f := newFixture(t)
 	for range 3 {
-		f.Add(workspace.Item{Owner: ann})
+		f.Add(fakegoogle.Item{Owner: ann})
 	}
 	f.refuse("/drive/v3/about", http.StatusBadRequest)
 	f.connect(func(s *settings) { s.SharedDrives = false })
@@ -62,9 +62,9 @@ func TestAGranteeWhoCannotBeConfirmed(t *testing.T) {
 
 func TestAManagerWithoutDriveIsPassedOver(t *testing.T) {
 	f := newFixture(t)
-	f.Edit(f.drive, func(i *workspace.Item) { i.Grants = []workspace.Grant{manager(cat), manager(boss)} })
-	f.EditUser(cat, func(u *workspace.User) { u.NoDrive = true })
-	file := f.Add(workspace.Item{Parent: f.drive})
+	f.Edit(f.drive, func(i *fakegoogle.Item) { i.Grants = []fakegoogle.Grant{manager(cat), manager(boss)} })
+	f.EditUser(cat, func(u *fakegoogle.User) { u.NoDrive = true })
+	file := f.Add(fakegoogle.Item{Parent: f.drive})
 	sink := f.list()
 	f.wantReaders(file, time.Now(), boss)
 	listing, err := f.source.Identities(t.Context())

@@ -7,12 +7,12 @@ import (
 
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/identity"
-	"github.com/aclsync/aclsync/internal/testbed/workspace"
+	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
 )
 
 func (f *fixture) goDown() {
 	f.Intercept(func(w http.ResponseWriter, _ *http.Request) bool {
-		workspace.Refuse(w, http.StatusInternalServerError, "backendError")
+		fakegoogle.Refuse(w, http.StatusInternalServerError, "backendError")
 		return true
 	})
 }
@@ -29,7 +29,7 @@ func sourceHarness(t *testing.T, shared bool) connectortest.SourceHarness {
 	f := newFixture(t)
 	const one, two, owner = "one@example.test", "two@example.test", "owner@example.test"
 	first, second := identity.KindUser.Of(f.AddUser(one)), identity.KindUser.Of(f.AddUser(two))
-	grants := func(readers []identity.Principal) (grants []workspace.Grant) {
+	grants := func(readers []identity.Principal) (grants []fakegoogle.Grant) {
 		for _, p := range readers {
 			grants = append(grants, to(map[identity.Principal]string{first: one, second: two}[p])...)
 		}
@@ -37,17 +37,17 @@ func sourceHarness(t *testing.T, shared bool) connectortest.SourceHarness {
 	}
 	space, parent := "user-"+f.AddUser(owner), ""
 	if shared {
-		space, parent = f.drive, f.Add(workspace.Item{Type: workspace.Folder, Parent: f.drive})
+		space, parent = f.drive, f.Add(fakegoogle.Item{Type: fakegoogle.Folder, Parent: f.drive})
 	}
 	return connectortest.SourceHarness{
 		Source: f.source, Readers: [2]identity.Principal{first, second}, VersionIgnoresPermissions: true, Break: f.goDown,
 		Outside: []string{"../about", space + "/../about", space + "/x?alt=media", space + "/", "/x", space + "/x'y"},
 		Put: func(name, text string, readers []identity.Principal) string {
-			return space + "/" + f.Add(workspace.Item{Name: name, Text: text, Parent: parent, Owner: owner, Grants: grants(readers)})
+			return space + "/" + f.Add(fakegoogle.Item{Name: name, Text: text, Parent: parent, Owner: owner, Grants: grants(readers)})
 		},
-		SetText: func(id, text string) { f.Edit(path.Base(id), func(i *workspace.Item) { i.Text = text }) },
+		SetText: func(id, text string) { f.Edit(path.Base(id), func(i *fakegoogle.Item) { i.Text = text }) },
 		SetReaders: func(id string, readers []identity.Principal) {
-			f.Edit(path.Base(id), func(i *workspace.Item) { i.Grants = grants(readers) })
+			f.Edit(path.Base(id), func(i *fakegoogle.Item) { i.Grants = grants(readers) })
 		},
 		Delete: func(id string) { f.Edit(path.Base(id), nil) },
 		Holder: func(p identity.Principal) (identity.User, []identity.Principal) {
@@ -67,8 +67,8 @@ func TestDirectoryConformance(t *testing.T) {
 			Directory: f.source, Break: f.goDown,
 			AddUser:    func(login string) { f.AddUser(login + at) },
 			DeleteUser: func(login string) { f.EditUser(login+at, nil) },
-			Disable:    func(login string) { f.EditUser(login+at, func(u *workspace.User) { u.Suspended = true }) },
-			Rename:     func(login, name string) { f.EditUser(login+at, func(u *workspace.User) { u.Email = name + at }) },
+			Disable:    func(login string) { f.EditUser(login+at, func(u *fakegoogle.User) { u.Suspended = true }) },
+			Rename:     func(login, name string) { f.EditUser(login+at, func(u *fakegoogle.User) { u.Email = name + at }) },
 			SetGroup: func(name string, logins []string) identity.Principal {
 				groups[name] = nil
 				for _, login := range logins {

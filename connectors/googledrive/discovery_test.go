@@ -13,11 +13,11 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/internal/testbed"
-	"github.com/aclsync/aclsync/internal/testbed/workspace"
+	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
 )
 
-func readDiscovery(t *testing.T) *workspace.Discovery {
-	d, err := workspace.ReadDiscovery(testbed.GoModule(t, workspace.Module))
+func readDiscovery(t *testing.T) *fakegoogle.Discovery {
+	d, err := fakegoogle.ReadDiscovery(testbed.GoModule(t, fakegoogle.Module))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -29,7 +29,7 @@ func TestExchangesFollowGooglesDiscoveryDocuments(t *testing.T) {
 	f := newFixture(t, func(s *settings) { s.WebhookURL = "https://search.example.test/hook" })
 	var mu sync.Mutex
 	faults, answered := map[string]bool{}, map[string]bool{}
-	f.Observe(func(e workspace.Exchange) {
+	f.Observe(func(e fakegoogle.Exchange) {
 		mu.Lock()
 		defer mu.Unlock()
 		if err := d.Check(e); err != nil {
@@ -66,22 +66,22 @@ func (f *fixture) doEverything() {
 	ctx := f.t.Context()
 	f.addGuest(guest)
 	f.AddUser(leaver)
-	f.SetGroup("old@example.test", cat, workspace.Everybody)
+	f.SetGroup("old@example.test", cat, fakegoogle.Everybody)
 	f.RenameGroup("old@example.test", team)
 	f.SetGroup(leads, boss, team)
-	f.EditUser(bob, func(u *workspace.User) { u.Aliases = []string{"robert@example.test"} })
-	other := f.Add(workspace.Item{Name: "Led by a group", SharedDrive: true, Grants: []workspace.Grant{{Type: "group", To: leads, Role: "organizer"}}})
-	f.Restrict(other, workspace.Restrictions{MembersOnly: true, DomainOnly: true})
-	grants := []workspace.Grant{
+	f.EditUser(bob, func(u *fakegoogle.User) { u.Aliases = []string{"robert@example.test"} })
+	other := f.Add(fakegoogle.Item{Name: "Led by a group", SharedDrive: true, Grants: []fakegoogle.Grant{{Type: "group", To: leads, Role: "organizer"}}})
+	f.Restrict(other, fakegoogle.Restrictions{MembersOnly: true, DomainOnly: true})
+	grants := []fakegoogle.Grant{
 		{Type: "user", To: bob, Role: "commenter", Expires: time.Now().Add(time.Hour)}, {Type: "user", To: leaver, Role: "writer"},
 		{Type: "group", To: team}, {Type: "domain", To: "example.test"}, {Type: "anyone", LinkOnly: true}, {Type: "anyone", View: "published"},
 	}
 	var folders, files []string
 	for _, parent := range []string{f.drive, other, ""} {
-		folder := f.Add(workspace.Item{Type: workspace.Folder, Parent: parent, Owner: ann, Limited: true, Grants: to(cat)})
+		folder := f.Add(fakegoogle.Item{Type: fakegoogle.Folder, Parent: parent, Owner: ann, Limited: true, Grants: to(cat)})
 		folders = append(folders, folder)
-		for _, kind := range []string{"", workspace.Doc} {
-			files = append(files, f.Add(workspace.Item{Name: "Notes", Type: kind, Text: "text", Parent: folder, Owner: bob, Grants: grants}))
+		for _, kind := range []string{"", fakegoogle.Doc} {
+			files = append(files, f.Add(fakegoogle.Item{Name: "Notes", Type: kind, Text: "text", Parent: folder, Owner: bob, Grants: grants}))
 		}
 	}
 	f.EditUser(leaver, nil)
@@ -101,7 +101,7 @@ func (f *fixture) doEverything() {
 		}
 		for _, ids := range [][]string{files, append(folders, f.drive)} {
 			for _, id := range ids {
-				f.Edit(id, func(i *workspace.Item) { i.Name += "!" })
+				f.Edit(id, func(i *fakegoogle.Item) { i.Name += "!" })
 			}
 			f.follow()
 		}
@@ -133,7 +133,7 @@ func TestTheDiscoveryCheckCatchesMistakes(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		return d.Check(workspace.Exchange{Method: parts[0], Path: parts[1], Query: query, Scope: parts[3], Body: parts[4], Status: http.StatusOK, Reply: parts[5]})
+		return d.Check(fakegoogle.Exchange{Method: parts[0], Path: parts[1], Query: query, Scope: parts[3], Body: parts[4], Status: http.StatusOK, Reply: parts[5]})
 	}
 	for _, text := range exchanges {
 		if err := check(text); err != nil {

@@ -14,14 +14,14 @@ import (
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/identity"
-	"github.com/aclsync/aclsync/internal/testbed/workspace"
+	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
 )
 
 const ann, bob, cat, boss = "ann@example.test", "bob@example.test", "cat@branch.test", "boss@example.test"
 
 // A fixture is a tenant with four users and a shared drive, of which boss is the manager and ann a member.
 type fixture struct {
-	*workspace.Tenant
+	*fakegoogle.Tenant
 	t      *testing.T
 	source *source
 	drive  string
@@ -31,18 +31,18 @@ type fixture struct {
 }
 
 func newFixture(t *testing.T, options ...func(*settings)) *fixture {
-	f := &fixture{Tenant: workspace.New(t), t: t}
+	f := &fixture{Tenant: fakegoogle.New(t), t: t}
 	for _, email := range []string{ann, bob, cat, boss} {
 		f.AddUser(email)
 	}
-	f.drive = f.Add(workspace.Item{Name: "Team", SharedDrive: true, Grants: append(to(ann), manager(boss))})
+	f.drive = f.Add(fakegoogle.Item{Name: "Team", SharedDrive: true, Grants: append(to(ann), manager(boss))})
 	f.connect(options...)
 	return f
 }
 
 func (f *fixture) connect(options ...func(*settings)) {
 	s := NewConfig().(*settings)
-	s.Credentials, s.Admin, s.backoff = config.NewSecret(workspace.Credentials()), workspace.Admin, time.Microsecond
+	s.Credentials, s.Admin, s.backoff = config.NewSecret(fakegoogle.Credentials()), fakegoogle.Admin, time.Microsecond
 	s.DriveURL, s.AdminURL, s.TokenURL = f.URL+"/drive/v3", f.URL+"/admin/directory/v1", f.URL+"/token"
 	for _, option := range options {
 		option(s)
@@ -55,7 +55,7 @@ func (f *fixture) connect(options ...func(*settings)) {
 
 func (f *fixture) addGuest(email string) {
 	f.AddUser(email)
-	f.EditUser(email, func(u *workspace.User) { u.Guest = true })
+	f.EditUser(email, func(u *fakegoogle.User) { u.Guest = true })
 }
 
 // refuse answers with a status every request whose path starts so.
@@ -63,21 +63,21 @@ func (f *fixture) refuse(prefix string, status int) {
 	f.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
 		refused := strings.HasPrefix(r.URL.Path, prefix)
 		if refused {
-			workspace.Refuse(w, status, "no")
+			fakegoogle.Refuse(w, status, "no")
 		}
 		return refused
 	})
 }
 
-func to(users ...string) (grants []workspace.Grant) {
+func to(users ...string) (grants []fakegoogle.Grant) {
 	for _, email := range users {
-		grants = append(grants, workspace.Grant{Type: "user", To: email})
+		grants = append(grants, fakegoogle.Grant{Type: "user", To: email})
 	}
 	return grants
 }
 
-func manager(email string) workspace.Grant {
-	return workspace.Grant{Type: "user", To: email, Role: "organizer"}
+func manager(email string) fakegoogle.Grant {
+	return fakegoogle.Grant{Type: "user", To: email, Role: "organizer"}
 }
 
 func (f *fixture) must(err error) {

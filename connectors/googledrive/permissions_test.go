@@ -8,34 +8,34 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/connectors"
-	"github.com/aclsync/aclsync/internal/testbed/workspace"
+	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
 )
 
 func TestWhoAGrantAdmits(t *testing.T) {
 	f, deadline := newFixture(t), time.Now().Add(time.Hour)
 	f.SetGroup("team@example.test", cat)
 	for name, c := range map[string]struct {
-		grant workspace.Grant
+		grant fakegoogle.Grant
 		at    time.Time
 		want  []string
 	}{
-		"a domain's link":      {grant: workspace.Grant{Type: "domain", To: "branch.test", LinkOnly: true}},
-		"anyone's link":        {grant: workspace.Grant{Type: "anyone", LinkOnly: true}},
-		"the published view":   {grant: workspace.Grant{Type: "anyone", View: "published"}},
-		"an unknown role":      {grant: workspace.Grant{Type: "user", To: cat, Role: "glancer"}},
-		"a namesake elsewhere": {grant: workspace.Grant{Type: "user", To: "cat@elsewhere.test"}},
-		"a user like a group":  {grant: workspace.Grant{Type: "user", To: "team@example.test"}},
-		"a domain":             {grant: workspace.Grant{Type: "domain", To: "Branch.test"}, want: []string{cat}},
-		"anyone":               {grant: workspace.Grant{Type: "anyone"}, want: []string{bob, cat, workspace.Admin}},
-		"another letter case":  {grant: workspace.Grant{Type: "user", To: "Cat@Branch.test"}, want: []string{cat}},
-		"before its expiry":    {workspace.Grant{Type: "user", To: cat, Expires: deadline}, deadline.Add(-time.Second), []string{cat}},
-		"at its expiry":        {workspace.Grant{Type: "user", To: cat, Expires: deadline}, deadline, nil},
+		"a domain's link":      {grant: fakegoogle.Grant{Type: "domain", To: "branch.test", LinkOnly: true}},
+		"anyone's link":        {grant: fakegoogle.Grant{Type: "anyone", LinkOnly: true}},
+		"the published view":   {grant: fakegoogle.Grant{Type: "anyone", View: "published"}},
+		"an unknown role":      {grant: fakegoogle.Grant{Type: "user", To: cat, Role: "glancer"}},
+		"a namesake elsewhere": {grant: fakegoogle.Grant{Type: "user", To: "cat@elsewhere.test"}},
+		"a user like a group":  {grant: fakegoogle.Grant{Type: "user", To: "team@example.test"}},
+		"a domain":             {grant: fakegoogle.Grant{Type: "domain", To: "Branch.test"}, want: []string{cat}},
+		"anyone":               {grant: fakegoogle.Grant{Type: "anyone"}, want: []string{bob, cat, fakegoogle.Admin}},
+		"another letter case":  {grant: fakegoogle.Grant{Type: "user", To: "Cat@Branch.test"}, want: []string{cat}},
+		"before its expiry":    {fakegoogle.Grant{Type: "user", To: cat, Expires: deadline}, deadline.Add(-time.Second), []string{cat}},
+		"at its expiry":        {fakegoogle.Grant{Type: "user", To: cat, Expires: deadline}, deadline, nil},
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := *f
 			f.t = t
-			shared := f.Add(workspace.Item{Parent: f.drive, Grants: []workspace.Grant{c.grant}})
-			owned := f.Add(workspace.Item{Owner: boss, Grants: append(to(ann), c.grant)})
+			shared := f.Add(fakegoogle.Item{Parent: f.drive, Grants: []fakegoogle.Grant{c.grant}})
+			owned := f.Add(fakegoogle.Item{Owner: boss, Grants: append(to(ann), c.grant)})
 			f.list()
 			f.wantReaders(shared, c.at, append(c.want, ann, boss)...)
 			f.wantReaders(owned, c.at, append(c.want, ann, boss)...)
@@ -45,20 +45,20 @@ func TestWhoAGrantAdmits(t *testing.T) {
 
 func TestLimitedAccessFolder(t *testing.T) {
 	f := newFixture(t)
-	limited := f.Add(workspace.Item{Type: workspace.Folder, Parent: f.drive, Limited: true, Grants: to(bob)})
-	file := f.Add(workspace.Item{Parent: f.Add(workspace.Item{Type: workspace.Folder, Parent: limited})})
+	limited := f.Add(fakegoogle.Item{Type: fakegoogle.Folder, Parent: f.drive, Limited: true, Grants: to(bob)})
+	file := f.Add(fakegoogle.Item{Parent: f.Add(fakegoogle.Item{Type: fakegoogle.Folder, Parent: limited})})
 	f.list()
 	f.wantReaders(file, time.Now(), bob, boss)
-	f.Edit(limited, func(i *workspace.Item) { i.Limited = false })
+	f.Edit(limited, func(i *fakegoogle.Item) { i.Limited = false })
 	f.follow()
 	f.wantReaders(file, time.Now(), ann, bob, boss)
 }
 
 func TestMembershipRewritesNoDocument(t *testing.T) {
 	f := newFixture(t)
-	file := f.Add(workspace.Item{Parent: f.drive, Grants: to(cat)})
+	file := f.Add(fakegoogle.Item{Parent: f.drive, Grants: to(cat)})
 	before := f.list().Documents[f.drive+"/"+file].Policy
-	f.Edit(f.drive, func(i *workspace.Item) { i.Grants = append(to(bob), manager(boss)) })
+	f.Edit(f.drive, func(i *fakegoogle.Item) { i.Grants = append(to(bob), manager(boss)) })
 	f.wantReaders(file, time.Now(), bob, cat, boss)
 	if after := f.list().Documents[f.drive+"/"+file].Policy; !reflect.DeepEqual(before, after) {
 		t.Errorf("the policy changed from %v to %v", before, after)
@@ -67,8 +67,8 @@ func TestMembershipRewritesNoDocument(t *testing.T) {
 
 func TestAFileIsReadOnlyThroughItsOwner(t *testing.T) {
 	f := newFixture(t)
-	known := f.Add(workspace.Item{Owner: ann, Grants: to(bob, cat)})
-	f.Add(workspace.Item{Owner: "partner@elsewhere.test", Grants: to(bob), Opaque: true})
+	known := f.Add(fakegoogle.Item{Owner: ann, Grants: to(bob, cat)})
+	f.Add(fakegoogle.Item{Owner: "partner@elsewhere.test", Grants: to(bob), Opaque: true})
 	if sink := f.list(); len(sink.Documents) != 1 || len(sink.Refusals)+len(sink.Repeated) > 0 {
 		t.Errorf("documents %q, refusals %v, repeats %q", sink.IDs(), sink.Refusals, sink.Repeated)
 	}
@@ -77,63 +77,63 @@ func TestAFileIsReadOnlyThroughItsOwner(t *testing.T) {
 
 func TestAFolderChangeReachesOtherOwners(t *testing.T) {
 	f := newFixture(t)
-	top := f.Add(workspace.Item{Type: workspace.Folder, Owner: ann, Grants: to(cat)})
-	file := f.Add(workspace.Item{Owner: bob, Parent: f.Add(workspace.Item{Type: workspace.Folder, Owner: ann, Parent: top})})
+	top := f.Add(fakegoogle.Item{Type: fakegoogle.Folder, Owner: ann, Grants: to(cat)})
+	file := f.Add(fakegoogle.Item{Owner: bob, Parent: f.Add(fakegoogle.Item{Type: fakegoogle.Folder, Owner: ann, Parent: top})})
 	f.list()
 	f.wantReaders(file, time.Now(), ann, bob, cat)
-	f.Edit(top, func(i *workspace.Item) { i.Grants = nil })
+	f.Edit(top, func(i *fakegoogle.Item) { i.Grants = nil })
 	f.follow()
 	f.wantReaders(file, time.Now(), ann, bob)
 }
 
 func TestAFolderGivenToANewUserReachesOtherOwners(t *testing.T) {
 	f := newFixture(t)
-	folder := f.Add(workspace.Item{Type: workspace.Folder, Owner: ann, Grants: to(cat)})
-	file := f.Add(workspace.Item{Owner: bob, Parent: folder})
+	folder := f.Add(fakegoogle.Item{Type: fakegoogle.Folder, Owner: ann, Grants: to(cat)})
+	file := f.Add(fakegoogle.Item{Owner: bob, Parent: folder})
 	f.list()
 	const dan = "dan@example.test"
 	f.AddUser(dan)
-	f.Edit(folder, func(i *workspace.Item) { i.Owner, i.Grants = dan, nil })
+	f.Edit(folder, func(i *fakegoogle.Item) { i.Owner, i.Grants = dan, nil })
 	f.follow()
 	f.wantReaders(file, time.Now(), bob, dan)
 }
 
 func TestAnAddressGivenToSomeoneElseInheritsNothing(t *testing.T) {
 	f := newFixture(t)
-	file := f.Add(workspace.Item{Owner: ann, Grants: to(bob)})
+	file := f.Add(fakegoogle.Item{Owner: ann, Grants: to(bob)})
 	f.list()
 	f.EditUser(bob, nil)
 	f.AddUser(bob)
 	f.wantReaders(file, time.Now(), ann)
 	// A suspended account cannot be asked for its id, which leaves only the grant's mark of deletion.
-	f.EditUser(bob, func(u *workspace.User) { u.Suspended = true })
+	f.EditUser(bob, func(u *fakegoogle.User) { u.Suspended = true })
 	f.list()
-	f.EditUser(bob, func(u *workspace.User) { u.Suspended = false })
+	f.EditUser(bob, func(u *fakegoogle.User) { u.Suspended = false })
 	f.wantReaders(file, time.Now(), ann)
 }
 
 func TestUserMapping(t *testing.T) {
 	f := newFixture(t, func(s *settings) { s.UserMapping = map[string]string{"Ann@example.test": "a.smith@corp.test"} })
-	file := f.Add(workspace.Item{Parent: f.drive})
+	file := f.Add(fakegoogle.Item{Parent: f.drive})
 	f.list()
 	f.wantReaders(file, time.Now(), "a.smith@corp.test", boss)
 }
 
 func TestWhatIsRefusedIsHiddenAndComesBack(t *testing.T) {
 	f := newFixture(t)
-	opaque := f.Add(workspace.Item{Parent: f.Add(workspace.Item{Type: workspace.Folder, Parent: f.drive, Opaque: true, Grants: to(cat)})})
-	orphan := f.Add(workspace.Item{SharedDrive: true, Grants: append(to(ann), manager("partner@elsewhere.test"))})
+	opaque := f.Add(fakegoogle.Item{Parent: f.Add(fakegoogle.Item{Type: fakegoogle.Folder, Parent: f.drive, Opaque: true, Grants: to(cat)})})
+	orphan := f.Add(fakegoogle.Item{SharedDrive: true, Grants: append(to(ann), manager("partner@elsewhere.test"))})
 	const dan = "dan@example.test"
 	myDrive := "user-" + f.AddUser(dan)
-	file := f.Add(workspace.Item{Owner: dan})
-	f.EditUser(dan, func(u *workspace.User) { u.NoDrive = true })
+	file := f.Add(fakegoogle.Item{Owner: dan})
+	f.EditUser(dan, func(u *fakegoogle.User) { u.NoDrive = true })
 	sink := f.list()
 	for _, scope := range []connectors.Scope{{ID: f.drive + "/" + opaque}, {ID: orphan, Tree: true}, {ID: myDrive, Tree: true}} {
 		if sink.Refusals[scope] == nil {
 			t.Errorf("%v is not among the refusals %v", scope, sink.Refusals)
 		}
 	}
-	f.EditUser(dan, func(u *workspace.User) { u.NoDrive = false })
+	f.EditUser(dan, func(u *fakegoogle.User) { u.NoDrive = false })
 	f.follow()
 	f.wantReaders(file, time.Now(), dan)
 }
@@ -145,7 +145,7 @@ func TestARefusedDriveLeavesTheReadingComplete(t *testing.T) {
 		f.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
 			refused := strings.HasSuffix(r.URL.Path, "/permissions")
 			if refused {
-				workspace.Refuse(w, status, "no")
+				fakegoogle.Refuse(w, status, "no")
 			}
 			return refused
 		})

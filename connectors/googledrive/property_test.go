@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/aclsync/aclsync/internal/testbed/workspace"
+	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
 )
 
 // A randomTenant makes and changes a tenant at random.
@@ -34,33 +34,33 @@ var (
 
 func pick[T any](r *randomTenant, from ...T) T { return from[r.IntN(len(from))] }
 
-func (r *randomTenant) grants() (grants []workspace.Grant) {
+func (r *randomTenant) grants() (grants []fakegoogle.Grant) {
 	for range r.IntN(3) {
 		expires := pick(r, time.Time{}, time.Time{}, r.deadline)
-		person := workspace.Grant{Type: "user", To: pick(r, ann, bob, cat, readers[0], readers[1], "guest@elsewhere.test"), Role: pick(r, "reader", "commenter", "writer"), Expires: expires}
-		group := workspace.Grant{Type: "group", To: pick(r, groupNames[0], groupNames[1], groupNames[2], "deleted@example.test"), Expires: expires}
+		person := fakegoogle.Grant{Type: "user", To: pick(r, ann, bob, cat, readers[0], readers[1], "guest@elsewhere.test"), Role: pick(r, "reader", "commenter", "writer"), Expires: expires}
+		group := fakegoogle.Grant{Type: "group", To: pick(r, groupNames[0], groupNames[1], groupNames[2], "deleted@example.test"), Expires: expires}
 		grants = append(grants, pick(r, person, person, person, group, group,
-			workspace.Grant{Type: "domain", To: pick(r, "example.test", "branch.test"), LinkOnly: r.IntN(2) == 0},
-			workspace.Grant{Type: "anyone", LinkOnly: r.IntN(4) > 0},
-			workspace.Grant{Type: "anyone", View: "published"},
+			fakegoogle.Grant{Type: "domain", To: pick(r, "example.test", "branch.test"), LinkOnly: r.IntN(2) == 0},
+			fakegoogle.Grant{Type: "anyone", LinkOnly: r.IntN(4) > 0},
+			fakegoogle.Grant{Type: "anyone", View: "published"},
 		))
 	}
 	return grants
 }
 
-func (r *randomTenant) members() []workspace.Grant {
-	return []workspace.Grant{
-		pick(r, manager(boss), manager(cat), workspace.Grant{Type: "group", To: "leads@example.test", Role: "organizer"}),
-		pick(r, to(ann)[0], to(bob)[0], workspace.Grant{Type: "group", To: pick(r, groupNames...)}),
+func (r *randomTenant) members() []fakegoogle.Grant {
+	return []fakegoogle.Grant{
+		pick(r, manager(boss), manager(cat), fakegoogle.Grant{Type: "group", To: "leads@example.test", Role: "organizer"}),
+		pick(r, to(ann)[0], to(bob)[0], fakegoogle.Grant{Type: "group", To: pick(r, groupNames...)}),
 	}
 }
 
 func (r *randomTenant) regroup(name string) {
-	r.SetGroup(name, pick(r, people...), pick(r, slices.Concat(groupNames, people, readers, []string{workspace.Everybody})...))
+	r.SetGroup(name, pick(r, people...), pick(r, slices.Concat(groupNames, people, readers, []string{fakegoogle.Everybody})...))
 }
 
 func (r *randomTenant) restrict(drive string) {
-	r.Restrict(drive, workspace.Restrictions{MembersOnly: r.IntN(2) == 0, DomainOnly: r.IntN(2) == 0})
+	r.Restrict(drive, fakegoogle.Restrictions{MembersOnly: r.IntN(2) == 0, DomainOnly: r.IntN(2) == 0})
 }
 
 func (r *randomTenant) place(before int) string {
@@ -69,10 +69,10 @@ func (r *randomTenant) place(before int) string {
 }
 
 func (r *randomTenant) add() {
-	item := workspace.Item{Parent: r.place(len(r.items)), Owner: pick(r, people...), Grants: r.grants(), Type: pick(r, "", workspace.Doc, workspace.Folder)}
-	item.Limited = item.Type == workspace.Folder && r.IntN(3) == 0
+	item := fakegoogle.Item{Parent: r.place(len(r.items)), Owner: pick(r, people...), Grants: r.grants(), Type: pick(r, "", fakegoogle.Doc, fakegoogle.Folder)}
+	item.Limited = item.Type == fakegoogle.Folder && r.IntN(3) == 0
 	id := r.Add(item)
-	r.items, r.folders[id], r.parents[id] = append(r.items, id), item.Type == workspace.Folder, item.Parent
+	r.items, r.folders[id], r.parents[id] = append(r.items, id), item.Type == fakegoogle.Folder, item.Parent
 }
 
 func (r *randomTenant) change() {
@@ -83,14 +83,14 @@ func (r *randomTenant) change() {
 	case 1:
 		r.regroup(pick(r, groupNames...))
 	case 2:
-		r.Edit(pick(r, r.drives...), func(i *workspace.Item) { i.Grants = r.members() })
+		r.Edit(pick(r, r.drives...), func(i *fakegoogle.Item) { i.Grants = r.members() })
 	case 3, 4:
 		r.parents[id] = r.place(n)
-		r.Edit(id, func(i *workspace.Item) { i.Parent = r.parents[id] })
+		r.Edit(id, func(i *fakegoogle.Item) { i.Parent = r.parents[id] })
 	case 5:
-		r.Edit(id, func(i *workspace.Item) { i.Trashed = !i.Trashed })
+		r.Edit(id, func(i *fakegoogle.Item) { i.Trashed = !i.Trashed })
 	case 6:
-		r.Edit(id, func(i *workspace.Item) { i.Owner, i.Limited = pick(r, people...), r.folders[id] && !i.Limited })
+		r.Edit(id, func(i *fakegoogle.Item) { i.Owner, i.Limited = pick(r, people...), r.folders[id] && !i.Limited })
 	case 7:
 		r.Edit(id, nil)
 		gone := map[string]bool{id: true}
@@ -102,9 +102,9 @@ func (r *randomTenant) change() {
 	case 8, 9:
 		r.restrict(pick(r, r.drives...))
 	case 10:
-		r.EditUser(readers[0], func(u *workspace.User) { u.Suspended, u.Archived = r.IntN(3) == 0, r.IntN(3) == 0 })
+		r.EditUser(readers[0], func(u *fakegoogle.User) { u.Suspended, u.Archived = r.IntN(3) == 0, r.IntN(3) == 0 })
 	default:
-		r.Edit(id, func(i *workspace.Item) { i.Grants = r.grants() })
+		r.Edit(id, func(i *fakegoogle.Item) { i.Grants = r.grants() })
 	}
 }
 
@@ -120,11 +120,11 @@ func (f *fixture) misbehave() {
 		}
 		switch spoilt[r.URL.String()] = true; count / 10 % 4 {
 		case 0:
-			workspace.Refuse(w, http.StatusTooManyRequests, "rateLimitExceeded")
+			fakegoogle.Refuse(w, http.StatusTooManyRequests, "rateLimitExceeded")
 		case 1:
-			workspace.Refuse(w, http.StatusForbidden, "userRateLimitExceeded")
+			fakegoogle.Refuse(w, http.StatusForbidden, "userRateLimitExceeded")
 		case 2:
-			workspace.Refuse(w, http.StatusServiceUnavailable, "backendError")
+			fakegoogle.Refuse(w, http.StatusServiceUnavailable, "backendError")
 		default:
 			w.Header().Set("Content-Length", "999")
 			_, _ = io.WriteString(w, `{"files": []}`)
@@ -147,7 +147,7 @@ func TestRandomTenantsAgreeWithDrive(t *testing.T) {
 			for _, name := range groupNames {
 				r.regroup(name)
 			}
-			r.drives = []string{r.drive, r.Add(workspace.Item{SharedDrive: true, Grants: r.members()})}
+			r.drives = []string{r.drive, r.Add(fakegoogle.Item{SharedDrive: true, Grants: r.members()})}
 			r.restrict(r.drives[1])
 			for range 50 {
 				r.add()

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/aclsync/aclsync/identity"
-	"github.com/aclsync/aclsync/internal/testbed/workspace"
+	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
 )
 
 // readable returns the access check's verdicts for a person.
@@ -25,16 +25,16 @@ func (f *fixture) readable(email string, ids ...string) ([]bool, error) {
 func TestTheAccessCheckDiscountsLinks(t *testing.T) {
 	f := newFixture(t)
 	f.addGuest(guest)
-	link, mine := workspace.Grant{Type: "domain", To: "example.test", LinkOnly: true}, "user-"+f.AddUser("dan@example.test")
+	link, mine := fakegoogle.Grant{Type: "domain", To: "example.test", LinkOnly: true}, "user-"+f.AddUser("dan@example.test")
 	ids := []string{
-		f.drive + "/" + f.Add(workspace.Item{Parent: f.drive, Grants: []workspace.Grant{link}}),
-		mine + "/" + f.Add(workspace.Item{Owner: "dan@example.test", Grants: append(to(bob), workspace.Grant{Type: "anyone", LinkOnly: true})}),
+		f.drive + "/" + f.Add(fakegoogle.Item{Parent: f.drive, Grants: []fakegoogle.Grant{link}}),
+		mine + "/" + f.Add(fakegoogle.Item{Owner: "dan@example.test", Grants: append(to(bob), fakegoogle.Grant{Type: "anyone", LinkOnly: true})}),
 		// Google's word stands where no link explains it, and where the permissions cannot be read.
-		mine + "/" + f.Add(workspace.Item{Owner: "dan@example.test", Grants: to(cat)}),
-		mine + "/" + f.Add(workspace.Item{Owner: "dan@example.test", Grants: to(bob), Opaque: true}),
+		mine + "/" + f.Add(fakegoogle.Item{Owner: "dan@example.test", Grants: to(cat)}),
+		mine + "/" + f.Add(fakegoogle.Item{Owner: "dan@example.test", Grants: to(bob), Opaque: true}),
 	}
 	const renamed = "cat.new@branch.test"
-	f.EditUser(cat, func(u *workspace.User) { u.Email = renamed })
+	f.EditUser(cat, func(u *fakegoogle.User) { u.Email = renamed })
 	for person, want := range map[string][]bool{ann: {true, false, false, false}, bob: {false, true, false, true}, renamed: {false, false, true, false}} {
 		if got, err := f.readable(person, ids...); err != nil || !slices.Equal(got, want) {
 			t.Errorf("the verdicts for %s are %v, %v; want %v", person, got, err, want)

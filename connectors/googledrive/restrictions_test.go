@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/aclsync/aclsync/internal/testbed/workspace"
+	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
 )
 
 const guest = "visitor@example.test"
@@ -14,16 +14,16 @@ const guest = "visitor@example.test"
 func TestARestrictionOverridesGrants(t *testing.T) {
 	f := newFixture(t)
 	f.addGuest(guest)
-	open := f.Add(workspace.Item{Parent: f.drive, Grants: to(bob, guest)})
-	limited := f.Add(workspace.Item{Parent: f.Add(workspace.Item{Type: workspace.Folder, Parent: f.drive, Limited: true, Grants: to(ann, cat)})})
+	open := f.Add(fakegoogle.Item{Parent: f.drive, Grants: to(bob, guest)})
+	limited := f.Add(fakegoogle.Item{Parent: f.Add(fakegoogle.Item{Type: fakegoogle.Folder, Parent: f.drive, Limited: true, Grants: to(ann, cat)})})
 	f.list()
 	for _, step := range []struct {
-		to            workspace.Restrictions
+		to            fakegoogle.Restrictions
 		open, limited []string
 	}{
-		{workspace.Restrictions{MembersOnly: true}, []string{ann, boss}, []string{ann, boss}},
-		{workspace.Restrictions{DomainOnly: true}, []string{ann, bob, boss}, []string{ann, cat, boss}},
-		{workspace.Restrictions{}, []string{ann, bob, boss, guest}, []string{ann, cat, boss}},
+		{fakegoogle.Restrictions{MembersOnly: true}, []string{ann, boss}, []string{ann, boss}},
+		{fakegoogle.Restrictions{DomainOnly: true}, []string{ann, bob, boss}, []string{ann, cat, boss}},
+		{fakegoogle.Restrictions{}, []string{ann, bob, boss, guest}, []string{ann, cat, boss}},
 	} {
 		f.Restrict(f.drive, step.to)
 		f.follow()
@@ -37,8 +37,8 @@ func TestARestrictionOverridesGrants(t *testing.T) {
 
 func TestACursorOfTokensAloneListsOnlyRestrictedDrives(t *testing.T) {
 	f := newFixture(t)
-	f.Add(workspace.Item{SharedDrive: true, Grants: []workspace.Grant{manager(cat)}})
-	f.Restrict(f.drive, workspace.Restrictions{MembersOnly: true})
+	f.Add(fakegoogle.Item{SharedDrive: true, Grants: []fakegoogle.Grant{manager(cat)}})
+	f.Restrict(f.drive, fakegoogle.Restrictions{MembersOnly: true})
 	f.list()
 	var stored cursor
 	f.must(json.Unmarshal([]byte(f.cursor), &stored))
@@ -53,11 +53,11 @@ func TestACursorOfTokensAloneListsOnlyRestrictedDrives(t *testing.T) {
 
 func TestARestrictionMadeDuringARunCoversNewContent(t *testing.T) {
 	f := newFixture(t)
-	file := f.Add(workspace.Item{Parent: f.drive, Grants: to(bob)})
+	file := f.Add(fakegoogle.Item{Parent: f.drive, Grants: to(bob)})
 	id := f.drive + "/" + file
 	f.list()
-	f.Restrict(f.drive, workspace.Restrictions{MembersOnly: true})
-	f.Edit(file, func(i *workspace.Item) { i.Text = "for members" })
+	f.Restrict(f.drive, fakegoogle.Restrictions{MembersOnly: true})
+	f.Edit(file, func(i *fakegoogle.Item) { i.Text = "for members" })
 	content, err := f.source.Open(t.Context(), f.index[id])
 	f.must(err)
 	f.must(content.Data.Close())
@@ -67,7 +67,7 @@ func TestARestrictionMadeDuringARunCoversNewContent(t *testing.T) {
 
 func TestUnreadRestrictionsHideADrivesFiles(t *testing.T) {
 	f := newFixture(t)
-	f.Add(workspace.Item{Parent: f.drive})
+	f.Add(fakegoogle.Item{Parent: f.drive})
 	for _, status := range []int{http.StatusForbidden, http.StatusBadGateway} {
 		f.refuse("/drive/v3/drives/", status)
 		if sink := f.list(); len(sink.Documents) > 0 || len(sink.Refusals) != 1 {

@@ -16,7 +16,7 @@ import (
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/connectors/connectortest"
-	"github.com/aclsync/aclsync/internal/testbed/workspace"
+	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
 )
 
 func wantError(t *testing.T, err error, part string) {
@@ -51,7 +51,7 @@ func TestConfiguration(t *testing.T) {
 		_, err := config.Load(filepath.Join(dir, "a.yaml"), config.Types{Sources: map[string]func() connectors.SourceConfig{"google_drive": NewConfig}})
 		return err
 	}
-	key := workspace.Credentials()
+	key := fakegoogle.Credentials()
 	if err := load("\ufeff"+strings.ReplaceAll(key, "\n", "\r\n"), "admin: a@b.test, webhook_url: 'https://x.test/h', webhook_secret: s3cret"); err != nil {
 		t.Errorf("a key saved on Windows: %v", err)
 	}
@@ -74,7 +74,7 @@ func TestConfiguration(t *testing.T) {
 
 func TestChoosingDrives(t *testing.T) {
 	f := newFixture(t)
-	shared, owned := f.Add(workspace.Item{Parent: f.drive}), f.Add(workspace.Item{Owner: ann})
+	shared, owned := f.Add(fakegoogle.Item{Parent: f.drive}), f.Add(fakegoogle.Item{Owner: ann})
 	for i, option := range []func(*settings){
 		func(s *settings) { s.MyDrives = false }, func(s *settings) { s.SharedDrives = false },
 		func(s *settings) { s.Exclude = []string{"ANN@example.test"} }, func(s *settings) { s.Exclude = []string{f.drive} },
@@ -102,11 +102,11 @@ func TestAListingThatMayLackFilesIsIncomplete(t *testing.T) {
 		"a page of a proxy":    answer(`<html>`),
 		"redirect to any host": http.RedirectHandler(other.URL, http.StatusFound),
 		"lasting rate limit": http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-			workspace.Refuse(w, http.StatusForbidden, "rateLimitExceeded")
+			fakegoogle.Refuse(w, http.StatusForbidden, "rateLimitExceeded")
 		}),
 	} {
 		f := newFixture(t)
-		f.Add(workspace.Item{Owner: ann})
+		f.Add(fakegoogle.Item{Owner: ann})
 		f.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
 			spoil := r.URL.Path == "/drive/v3/files" && r.FormValue("driveId") != ""
 			if spoil {
@@ -128,7 +128,7 @@ func TestCredentialsGoToNoOtherHost(t *testing.T) {
 	other := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { arrivals <- r.Header }))
 	defer other.Close()
 	f := newFixture(t)
-	id := f.drive + "/" + f.Add(workspace.Item{Parent: f.drive})
+	id := f.drive + "/" + f.Add(fakegoogle.Item{Parent: f.drive})
 	f.list()
 	redirect := func(wanted func(*http.Request) bool) {
 		f.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
@@ -149,7 +149,7 @@ func TestCredentialsGoToNoOtherHost(t *testing.T) {
 
 	for _, prefix := range []string{"/token", "/admin/", "/drive/"} {
 		f.connect(func(s *settings) {
-			s.Credentials = config.NewSecret(strings.Replace(workspace.Credentials(), "{", `{"token_uri": "`+other.URL+`",`, 1))
+			s.Credentials = config.NewSecret(strings.Replace(fakegoogle.Credentials(), "{", `{"token_uri": "`+other.URL+`",`, 1))
 		})
 		redirect(func(r *http.Request) bool { return strings.HasPrefix(r.URL.Path, prefix) })
 		if wantError(t, f.source.Check(t.Context()), "another host"); len(arrivals) > 0 {
@@ -160,7 +160,7 @@ func TestCredentialsGoToNoOtherHost(t *testing.T) {
 
 func TestTokensAreKeptAndRenewed(t *testing.T) {
 	f := newFixture(t)
-	f.Add(workspace.Item{Owner: ann})
+	f.Add(fakegoogle.Item{Owner: ann})
 	f.list()
 	for _, revoked := range []bool{false, true} {
 		if f.Requests(); revoked {
@@ -176,11 +176,11 @@ func TestTokensAreKeptAndRenewed(t *testing.T) {
 func TestNativeFiles(t *testing.T) {
 	f := newFixture(t)
 	want := map[string]string{
-		f.Add(workspace.Item{Parent: f.drive, Type: workspace.Doc, Text: "minutes"}):          "%PDF-1.4\n% minutes",
-		f.Add(workspace.Item{Parent: f.drive, Type: workspace.Doc, Text: "long", Huge: true}): "",
-		f.Add(workspace.Item{Parent: f.drive, Type: nativeType + "form"}):                     "",
+		f.Add(fakegoogle.Item{Parent: f.drive, Type: fakegoogle.Doc, Text: "minutes"}):          "%PDF-1.4\n% minutes",
+		f.Add(fakegoogle.Item{Parent: f.drive, Type: fakegoogle.Doc, Text: "long", Huge: true}): "",
+		f.Add(fakegoogle.Item{Parent: f.drive, Type: nativeType + "form"}):                      "",
 	}
-	f.Add(workspace.Item{Parent: f.drive, Type: shortcutType})
+	f.Add(fakegoogle.Item{Parent: f.drive, Type: shortcutType})
 	if f.list(); len(f.index) != len(want) {
 		t.Fatalf("%d documents, want %d", len(f.index), len(want))
 	}
@@ -201,11 +201,11 @@ func TestNativeFiles(t *testing.T) {
 func TestOpeningAFileThatKeepsChanging(t *testing.T) {
 	for _, sharing := range []bool{false, true} {
 		f := newFixture(t)
-		id := f.Add(workspace.Item{Parent: f.drive})
+		id := f.Add(fakegoogle.Item{Parent: f.drive})
 		f.list()
 		f.Intercept(func(_ http.ResponseWriter, r *http.Request) bool {
 			if r.FormValue("alt") == "media" {
-				f.Edit(id, func(i *workspace.Item) {
+				f.Edit(id, func(i *fakegoogle.Item) {
 					if i.Text += "more"; sharing {
 						i.Grants = to(people[len(i.Text)/4%3])
 					}
@@ -225,8 +225,8 @@ func TestOpeningAFileThatKeepsChanging(t *testing.T) {
 
 func TestFeed(t *testing.T) {
 	f := newFixture(t)
-	file, other := f.Add(workspace.Item{Parent: f.drive}), f.Add(workspace.Item{SharedDrive: true, Grants: []workspace.Grant{manager(cat)}})
-	f.Add(workspace.Item{Parent: other})
+	file, other := f.Add(fakegoogle.Item{Parent: f.drive}), f.Add(fakegoogle.Item{SharedDrive: true, Grants: []fakegoogle.Grant{manager(cat)}})
+	f.Add(fakegoogle.Item{Parent: other})
 	f.list()
 	want := func(want ...connectors.Scope) {
 		t.Helper()
@@ -235,14 +235,14 @@ func TestFeed(t *testing.T) {
 		}
 	}
 	want()
-	f.Edit(file, func(i *workspace.Item) { i.Grants = to(bob) })
+	f.Edit(file, func(i *fakegoogle.Item) { i.Grants = to(bob) })
 	want(connectors.Scope{ID: f.drive + "/" + file})
 	f.Edit(other, nil)
 	want(connectors.Scope{ID: other, Tree: true})
 	f.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
 		down := r.URL.Path == "/drive/v3/changes" && r.FormValue("driveId") != ""
 		if down {
-			workspace.Refuse(w, http.StatusInternalServerError, "backendError")
+			fakegoogle.Refuse(w, http.StatusInternalServerError, "backendError")
 		}
 		return down
 	})
@@ -267,10 +267,10 @@ func TestCost(t *testing.T) {
 		count() // A user's permission id is asked for once, and kept.
 		empty, parent, want := count(), "", 0
 		if shared {
-			parent, want = f.Add(workspace.Item{Type: workspace.Folder, Parent: f.drive}), 2+10
+			parent, want = f.Add(fakegoogle.Item{Type: fakegoogle.Folder, Parent: f.drive}), 2+10
 		}
 		for i := range 1000 {
-			f.Add(workspace.Item{Parent: parent, Owner: ann, Grants: to(bob)[:max(0, 1-i%100)]})
+			f.Add(fakegoogle.Item{Parent: parent, Owner: ann, Grants: to(bob)[:max(0, 1-i%100)]})
 		}
 		count()
 		if got := count() - empty; got != want {

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/connectors"
-	"github.com/aclsync/aclsync/internal/testbed/workspace"
+	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
 )
 
 const secret = "the-webhook-secret"
@@ -46,7 +46,7 @@ func TestSubscribe(t *testing.T) {
 		before := f.Channels()
 		next, renew, err := f.source.Subscribe(t.Context(), secret, state)
 		open := f.Channels()
-		fresh := slices.DeleteFunc(slices.Clone(open), func(c workspace.Channel) bool { return slices.Contains(before, c) })
+		fresh := slices.DeleteFunc(slices.Clone(open), func(c fakegoogle.Channel) bool { return slices.Contains(before, c) })
 		if state = next; (err != nil) != wantErr || len(open) != wantOpen || len(fresh) != wantNew || strings.Contains(state, secret) {
 			t.Fatalf("%s: %d channels, %d of them new, error %v, state %s", step, len(open), len(fresh), err, state)
 		}
@@ -71,9 +71,9 @@ func TestSubscribe(t *testing.T) {
 	subscribe("a channel about to lapse", 7, 1, false)
 
 	f.connect(hooked)
-	f.EditUser(bob, func(u *workspace.User) { u.NoDrive = true })
+	f.EditUser(bob, func(u *fakegoogle.User) { u.NoDrive = true })
 	subscribe("a restart, and one log out of reach", 7, 6, true)
-	f.EditUser(bob, func(u *workspace.User) { u.NoDrive = false })
+	f.EditUser(bob, func(u *fakegoogle.User) { u.NoDrive = false })
 	subscribe("the retry", 7, 1, false)
 	f.connect()
 	subscribe("no webhook_url", 0, 0, false)

@@ -9,12 +9,12 @@ import (
 	"testing"
 
 	"github.com/aclsync/aclsync/connectors"
-	m365 "github.com/aclsync/aclsync/internal/testbed/microsoft365"
+	"github.com/aclsync/aclsync/internal/testbed/fakemicrosoft"
 )
 
 func TestConfiguration(t *testing.T) {
 	good := map[string]string{
-		"tenant_id": m365.TenantID, "client_id": m365.ClientID, "certificate": fmt.Sprintf("%q", m365.Certificate()), "sites": "['https://contoso.test/*']",
+		"tenant_id": fakemicrosoft.TenantID, "client_id": fakemicrosoft.ClientID, "certificate": fmt.Sprintf("%q", fakemicrosoft.Certificate()), "sites": "['https://contoso.test/*']",
 	}
 	with := func(key, value string) error {
 		keys, text := maps.Clone(good), ""
@@ -26,7 +26,7 @@ func TestConfiguration(t *testing.T) {
 		return err
 	}
 	must(t, with("webhook_url", "'https://search.test/hook', webhook_secret: a-long-enough-webhook-secret-0123456789"))
-	keyAlone, _, _ := strings.Cut(m365.Certificate(), "-----BEGIN CERT")
+	keyAlone, _, _ := strings.Cut(fakemicrosoft.Certificate(), "-----BEGIN CERT")
 	for key, values := range map[string][]string{
 		"tenant_id":    {"contoso.test", "''"},
 		"certificate":  {"hunter2", fmt.Sprintf("%q", keyAlone)},
@@ -46,7 +46,7 @@ func TestConfiguration(t *testing.T) {
 }
 
 func TestCertificateAsPeopleSaveIt(t *testing.T) {
-	clean := m365.Certificate()
+	clean := fakemicrosoft.Certificate()
 	key, rest, _ := strings.Cut(clean, "-----BEGIN CERT")
 	for _, text := range []string{"\ufeff" + strings.ReplaceAll(clean, "\n", "\r\n"), strings.TrimSpace(clean), "Bag Attributes\n-----BEGIN CERT" + rest + key} {
 		_, err := parseCertificate(text)

@@ -8,20 +8,20 @@ import (
 
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/identity"
-	m365 "github.com/aclsync/aclsync/internal/testbed/microsoft365"
+	"github.com/aclsync/aclsync/internal/testbed/fakemicrosoft"
 )
 
 func TestSourceConformance(t *testing.T) {
 	w := newWorld(t)
 	connectortest.Source(t, func(*testing.T) connectortest.SourceHarness {
 		ann, ben := w.AddUser("ann"), w.AddUser("o'ben")
-		users, files := map[identity.Principal]*m365.User{entra(ann.ID): ann, entra(ben.ID): ben}, map[string]*m365.Item{}
-		grants := func(readers []identity.Principal) []m365.Grant {
-			var to []m365.Who
+		users, files := map[identity.Principal]*fakemicrosoft.User{entra(ann.ID): ann, entra(ben.ID): ben}, map[string]*fakemicrosoft.Item{}
+		grants := func(readers []identity.Principal) []fakemicrosoft.Grant {
+			var to []fakemicrosoft.Who
 			for _, p := range readers {
 				to = append(to, users[p])
 			}
-			return m365.Read(to...)
+			return fakemicrosoft.Read(to...)
 		}
 		folder := w.AddFolder(w.root, "plans", nil)
 		return connectortest.SourceHarness{
@@ -46,7 +46,7 @@ func TestSourceConformance(t *testing.T) {
 func TestDirectoryConformance(t *testing.T) {
 	w := newWorld(t)
 	connectortest.Directory(t, func(*testing.T) connectortest.DirectoryHarness {
-		users, groups := map[string]*m365.User{}, map[string]*m365.Group{}
+		users, groups := map[string]*fakemicrosoft.User{}, map[string]*fakemicrosoft.Group{}
 		return connectortest.DirectoryHarness{
 			Directory: w.source,
 			AddUser: func(login string) {
@@ -54,13 +54,15 @@ func TestDirectoryConformance(t *testing.T) {
 				w.Do(func() { users[login].UPN = login })
 			},
 			DeleteUser: func(login string) {
-				w.Do(func() { w.Users = slices.DeleteFunc(w.Users, func(u *m365.User) bool { return u == users[login] }) })
+				w.Do(func() {
+					w.Users = slices.DeleteFunc(w.Users, func(u *fakemicrosoft.User) bool { return u == users[login] })
+				})
 			},
 			SetGroup: func(name string, logins []string) identity.Principal {
 				if groups[name] == nil {
 					groups[name] = w.AddGroup()
 				}
-				var members []m365.Who
+				var members []fakemicrosoft.Who
 				for _, login := range logins {
 					members = append(members, users[login])
 				}

@@ -16,7 +16,7 @@ import (
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/connectors/internal/rest"
 	"github.com/aclsync/aclsync/identity"
-	m365 "github.com/aclsync/aclsync/internal/testbed/microsoft365"
+	"github.com/aclsync/aclsync/internal/testbed/fakemicrosoft"
 )
 
 func failing(status int, part string) func(*http.Request) int {
@@ -28,7 +28,7 @@ func failing(status int, part string) func(*http.Request) int {
 	}
 }
 
-func refuses(sink *connectortest.Recorder, file *m365.Item) (hidden bool) {
+func refuses(sink *connectortest.Recorder, file *fakemicrosoft.Item) (hidden bool) {
 	for scope := range sink.Refusals {
 		hidden = hidden || scope.Contains(file.DocumentID())
 	}
@@ -38,8 +38,8 @@ func refuses(sink *connectortest.Recorder, file *m365.Item) (hidden bool) {
 func TestThrottledPartOfBatch(t *testing.T) {
 	w := newWorld(t)
 	ann := w.AddUser("ann")
-	w.Share(w.root, m365.Read(m365.Staff))
-	file, other := w.AddFile(w.root, "a", "", m365.Read(ann)), w.AddFile(w.root, "b", "", m365.Read(ann))
+	w.Share(w.root, fakemicrosoft.Read(fakemicrosoft.Staff))
+	file, other := w.AddFile(w.root, "a", "", fakemicrosoft.Read(ann)), w.AddFile(w.root, "b", "", fakemicrosoft.Read(ann))
 	w.Do(func() {
 		left := 2
 		w.Fail = func(r *http.Request) int {
@@ -58,7 +58,7 @@ func TestThrottledPartOfBatch(t *testing.T) {
 
 func TestThrottledPartPausesEveryRequest(t *testing.T) {
 	w := newWorld(t)
-	w.AddFile(w.root, "a", "", m365.Read())
+	w.AddFile(w.root, "a", "", fakemicrosoft.Read())
 	w.Do(func() { w.RetryAfter = 3000 })
 	w.fail(http.StatusTooManyRequests, "/permissions")
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
@@ -72,7 +72,7 @@ func TestThrottledPartPausesEveryRequest(t *testing.T) {
 
 func TestThrottlingPausesEveryHost(t *testing.T) {
 	w := newWorld(t)
-	w.AddFile(w.root, "a", "", m365.Read(m365.Staff))
+	w.AddFile(w.root, "a", "", fakemicrosoft.Read(fakemicrosoft.Staff))
 	w.Do(func() { w.RetryAfter = 3000 })
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
@@ -90,7 +90,7 @@ func TestThrottlingPausesEveryHost(t *testing.T) {
 
 func TestFaultsAreAccountedFor(t *testing.T) {
 	w := newWorld(t)
-	folder := w.AddFolder(w.root, "private", m365.Read(m365.Staff))
+	folder := w.AddFolder(w.root, "private", fakemicrosoft.Read(fakemicrosoft.Staff))
 	file, elsewhere := w.AddFile(folder, "a", "", nil), w.AddFile(w.AddOneDrive(w.AddUser("ann")).Root, "b", "", nil)
 	key, _, _ := strings.Cut(file.DocumentID(), "/")
 	for _, c := range []struct {
@@ -119,7 +119,7 @@ func TestUnreadGroups(t *testing.T) {
 	w := newWorld(t)
 	ann := w.AddUser("ann")
 	hidden := w.AddGroup(ann)
-	file := w.AddFile(w.root, "a", "", m365.Read(hidden))
+	file := w.AddFile(w.root, "a", "", fakemicrosoft.Read(hidden))
 	w.fail(http.StatusForbidden, hidden.ID)
 	w.wantReaders(file)
 	if r := w.roster(); !r.Unread(entra(hidden.ID)) || !strings.Contains(fmt.Sprint(r.Warnings), "Member.Read.Hidden") {
@@ -155,21 +155,21 @@ func TestForeignAddressesGetNoToken(t *testing.T) {
 	foreign := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { t.Errorf("%s was followed", r.URL) }))
 	defer foreign.Close()
 	ann := w.AddUser("ann")
-	file := w.AddFile(w.root, "a", "", m365.Read(ann))
+	file := w.AddFile(w.root, "a", "", fakemicrosoft.Read(ann))
 	w.sync()
-	w.Share(file, m365.Read())
+	w.Share(file, fakemicrosoft.Read())
 	w.cursor = strings.ReplaceAll(w.cursor, w.GraphURL, foreign.URL)
 	w.wantReaders(file)
 
 	moved := w.AddSite("moved")
-	w.AddFile(w.AddLibrary(moved, m365.Read(ann)).Root, "b", "", m365.Read(ann))
+	w.AddFile(w.AddLibrary(moved, fakemicrosoft.Read(ann)).Root, "b", "", fakemicrosoft.Read(ann))
 	w.Do(func() { moved.URL = foreign.URL + "/sites/moved" })
 	if w.roster(); !slices.Equal(w.list().IDs(), []string{file.DocumentID()}) {
 		t.Error("a site on another host is listed")
 	}
 
 	// Next links inside a batch, and those of SharePoint's own interface.
-	crowd := w.AddGroup(slices.Repeat([]m365.Who{ann}, 4)...)
+	crowd := w.AddGroup(slices.Repeat([]fakemicrosoft.Who{ann}, 4)...)
 	for range 4 {
 		w.AddSiteGroup(w.site)
 	}
@@ -184,7 +184,7 @@ func TestForeignAddressesGetNoToken(t *testing.T) {
 func TestOnlySiteIsLocked(t *testing.T) {
 	w := newWorld(t)
 	ann := w.AddUser("ann")
-	w.Share(w.root, m365.Read(ann))
+	w.Share(w.root, fakemicrosoft.Read(ann))
 	file := w.AddFile(w.root, "a", "", nil)
 	w.connect(func(s *settings) { s.Sites = []string{w.site.URL} })
 	w.wantReaders(file, ann)
@@ -210,8 +210,8 @@ func TestOnlySiteIsLocked(t *testing.T) {
 func TestDraftsWhereGraphIsSilent(t *testing.T) {
 	w := newWorld(t)
 	ann := w.AddUser("ann")
-	w.Share(w.root, m365.Read(ann))
-	file, private, draft := w.AddFile(w.root, "a", "", nil), w.AddFile(w.root, "b", "", m365.Read()), w.AddFile(w.root, "c", "", nil)
+	w.Share(w.root, fakemicrosoft.Read(ann))
+	file, private, draft := w.AddFile(w.root, "a", "", nil), w.AddFile(w.root, "b", "", fakemicrosoft.Read()), w.AddFile(w.root, "c", "", nil)
 	w.Do(func() { draft.Draft, w.NoPublicationInDelta = true, true })
 	w.wantReaders(file, ann)
 	w.wantReaders(private)
@@ -235,14 +235,14 @@ func TestDraftsWhereGraphIsSilent(t *testing.T) {
 func TestFetchedPermissionsAreNoOlderThanTheText(t *testing.T) {
 	w := newWorld(t)
 	ann := w.AddUser("ann")
-	folder := w.AddFolder(w.root, "plans", m365.Read(ann))
+	folder := w.AddFolder(w.root, "plans", fakemicrosoft.Read(ann))
 	first, second := w.AddFile(folder, "a", "", nil), w.AddFile(folder, "b", "open", nil)
 	// The folder is closed, and a secret written, as soon as its permissions have been read.
 	w.Do(func() {
 		read := false
 		w.Fail = func(r *http.Request) int {
 			if read {
-				folder.Grants, second.Text = m365.Read(), "secret"
+				folder.Grants, second.Text = fakemicrosoft.Read(), "secret"
 			}
 			read = read || strings.HasSuffix(r.URL.Path, "/roleassignments")
 			return 0
@@ -280,13 +280,13 @@ func TestCheckNamesTheMissingPermission(t *testing.T) {
 	}
 	w.fail(http.StatusForbidden, "/_api/")
 	wantError(t, w.source.Check(t.Context()), "SharePoint API")
-	w.connect(func(s *settings) { s.ClientID = m365.TenantID })
+	w.connect(func(s *settings) { s.ClientID = fakemicrosoft.TenantID })
 	wantError(t, w.source.Check(t.Context()), "AADSTS700027")
 }
 
 func TestOnlyConfiguredSitesAreRead(t *testing.T) {
 	w := newWorld(t)
-	inside, outside := w.AddFile(w.root, "a", "", nil), w.AddFile(w.AddLibrary(w.AddSite("team2"), m365.Read()).Root, "b", "", nil)
+	inside, outside := w.AddFile(w.root, "a", "", nil), w.AddFile(w.AddLibrary(w.AddSite("team2"), fakemicrosoft.Read()).Root, "b", "", nil)
 	key, _, _ := strings.Cut(inside.DocumentID(), "/")
 	for _, sites := range [][]string{{w.site.URL + "/"}, {w.site.URL + "/*"}, {w.site.URL, w.site.URL + "/*", w.site.URL + "-gone"}} {
 		w.connect(func(s *settings) { s.Sites = sites })
@@ -316,11 +316,11 @@ func TestFeed(t *testing.T) {
 	if scopes := w.sync(); len(scopes) > 0 {
 		t.Errorf("with nothing changed, the scopes are %v", scopes)
 	}
-	w.Share(file, m365.Read())
+	w.Share(file, fakemicrosoft.Read())
 	if scopes := w.sync(); !slices.Equal(scopes, []connectors.Scope{{ID: file.DocumentID()}}) {
 		t.Errorf("with one file shared, the scopes are %v", scopes)
 	}
-	w.Share(file, m365.Read(ann))
+	w.Share(file, fakemicrosoft.Read(ann))
 	w.ExpireDeltas()
 	w.wantReaders(file, ann)
 	if scopes := w.sync(); len(scopes) > 0 {
@@ -335,10 +335,10 @@ func TestFeed(t *testing.T) {
 func TestNewTextComesWithNewPermissions(t *testing.T) {
 	w := newWorld(t)
 	ann := w.AddUser("ann")
-	folder := w.AddFolder(w.root, "plans", m365.Read(ann))
+	folder := w.AddFolder(w.root, "plans", fakemicrosoft.Read(ann))
 	file := w.AddFile(folder, "a", "open", nil)
 	w.wantReaders(file, ann)
-	w.Share(folder, m365.Read())
+	w.Share(folder, fakemicrosoft.Read())
 	w.Edit(file, func() { file.Text = "secret" })
 	listed := w.index[file.DocumentID()]
 	content, err := w.source.Open(t.Context(), listed)
@@ -359,7 +359,7 @@ func TestCostOfThousandFiles(t *testing.T) {
 	w.Do(func() { w.PageSize = 200 })
 	w.sync()
 	for range 10 {
-		folder := w.AddFolder(w.root, "folder", m365.Read(m365.Staff))
+		folder := w.AddFolder(w.root, "folder", fakemicrosoft.Read(fakemicrosoft.Staff))
 		for range 100 {
 			w.AddFile(folder, "file", "", nil)
 		}

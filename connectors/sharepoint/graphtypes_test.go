@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	m365 "github.com/aclsync/aclsync/internal/testbed/microsoft365"
+	"github.com/aclsync/aclsync/internal/testbed/fakemicrosoft"
 )
 
 // graphTypes are Microsoft's TypeScript declarations of Graph's resources. A type is written as
@@ -104,7 +104,7 @@ func (in *inspection) decode(text []byte, out any) bool {
 	return err == nil
 }
 
-func (in *inspection) exchange(e m365.Exchange) {
+func (in *inspection) exchange(e fakemicrosoft.Exchange) {
 	path := strings.TrimPrefix(e.URL.Path, "/v1.0/")
 	if path == "$batch" {
 		in.batch(e)
@@ -132,7 +132,7 @@ func (in *inspection) exchange(e m365.Exchange) {
 	}
 }
 
-func (in *inspection) batch(e m365.Exchange) {
+func (in *inspection) batch(e fakemicrosoft.Exchange) {
 	var asked struct {
 		Requests []struct{ ID, Method, URL string }
 	}
@@ -155,7 +155,7 @@ func (in *inspection) batch(e m365.Exchange) {
 		for _, r := range got.Responses {
 			if r.ID == part.ID {
 				in.parts++
-				in.exchange(m365.Exchange{Method: part.Method, URL: address, Status: r.Status, Reply: r.Body})
+				in.exchange(fakemicrosoft.Exchange{Method: part.Method, URL: address, Status: r.Status, Reply: r.Body})
 			}
 		}
 	}

@@ -13,7 +13,7 @@ import (
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/identity"
-	m365 "github.com/aclsync/aclsync/internal/testbed/microsoft365"
+	"github.com/aclsync/aclsync/internal/testbed/fakemicrosoft"
 )
 
 func must(t testing.TB, err error) {
@@ -37,27 +37,27 @@ func load(t *testing.T, keys string) (*config.Config, error) {
 func loadSources(t *testing.T, sources string) (*config.Config, error) {
 	dir := t.TempDir()
 	file := filepath.Join(dir, "aclsync.yaml")
-	must(t, os.WriteFile(filepath.Join(dir, "aclsync.pem"), []byte(m365.Certificate()), 0o600))
+	must(t, os.WriteFile(filepath.Join(dir, "aclsync.pem"), []byte(fakemicrosoft.Certificate()), 0o600))
 	must(t, os.WriteFile(file, []byte("cluster: {url: 'http://127.0.0.1:9200'}\n"+sources), 0o600))
 	return config.Load(file, config.Types{Sources: map[string]func() connectors.SourceConfig{"sharepoint": NewConfig}})
 }
 
 // A world is a tenant with one site and library, a source that reads it, and what an index would hold.
 type world struct {
-	*m365.Tenant
+	*fakemicrosoft.Tenant
 	t      *testing.T
 	source *source
-	site   *m365.Site
-	root   *m365.Item
+	site   *fakemicrosoft.Site
+	root   *fakemicrosoft.Item
 	index  map[string]connectors.Document
 	cursor string
 }
 
 func newWorld(t *testing.T) *world {
 	t.Parallel()
-	w := &world{Tenant: m365.Start(t), t: t, index: map[string]connectors.Document{}}
+	w := &world{Tenant: fakemicrosoft.Start(t), t: t, index: map[string]connectors.Document{}}
 	w.site = w.AddSite("team")
-	w.root = w.AddLibrary(w.site, m365.Read()).Root
+	w.root = w.AddLibrary(w.site, fakemicrosoft.Read()).Root
 	w.AddOneDrive(w.AddUser("idle"))
 	w.connect(func(*settings) {})
 	return w
@@ -117,11 +117,11 @@ func (w *world) roster() *identity.Roster {
 	return identity.NewRoster(listing, identity.RosterOptions{})
 }
 
-func personOf(r *identity.Roster, u *m365.User) int {
+func personOf(r *identity.Roster, u *fakemicrosoft.User) int {
 	return slices.IndexFunc(r.People, func(p identity.Person) bool { return p.StableID == u.ID })
 }
 
-func (w *world) finds(r *identity.Roster, u *m365.User, at time.Time) (ids []string) {
+func (w *world) finds(r *identity.Roster, u *fakemicrosoft.User, at time.Time) (ids []string) {
 	person := personOf(r, u)
 	holds := r.Holds(person)
 	for id, d := range w.index {
@@ -134,7 +134,7 @@ func (w *world) finds(r *identity.Roster, u *m365.User, at time.Time) (ids []str
 }
 
 // wantReaders syncs, and expects exactly these people to find the file.
-func (w *world) wantReaders(file *m365.Item, readers ...*m365.User) {
+func (w *world) wantReaders(file *fakemicrosoft.Item, readers ...*fakemicrosoft.User) {
 	w.t.Helper()
 	w.sync()
 	roster := w.roster()

@@ -16,7 +16,7 @@ import (
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/internal/testbed"
-	m365 "github.com/aclsync/aclsync/internal/testbed/microsoft365"
+	"github.com/aclsync/aclsync/internal/testbed/fakemicrosoft"
 )
 
 func TestAgainstPublishedTypes(t *testing.T) {
@@ -27,8 +27,8 @@ func TestAgainstPublishedTypes(t *testing.T) {
 
 func testTraffic(t *testing.T, types *graphTypes) {
 	w := newWorld(t)
-	var exchanges []m365.Exchange
-	w.Do(func() { w.Observe = func(e m365.Exchange) { exchanges = append(exchanges, e) } })
+	var exchanges []fakemicrosoft.Exchange
+	w.Do(func() { w.Observe = func(e fakemicrosoft.Exchange) { exchanges = append(exchanges, e) } })
 	notifications := makeEveryCall(w)
 	w.Do(func() { w.Observe = nil })
 
@@ -54,16 +54,16 @@ func testTraffic(t *testing.T, types *graphTypes) {
 	t.Logf("%d exchanges on %d routes, with %d replies in batches", len(exchanges), len(w.GraphRoutes), in.parts)
 }
 
-// makeEveryCall uses all that the source can do, on a tenant with all that the stand-in can say.
+// makeEveryCall uses all that the source can do, on a tenant with all that the fake server can say.
 func makeEveryCall(w *world) (notifications [][]byte) {
 	t, ctx := w.t, w.t.Context()
 	ann, guest := w.AddUser("ann"), w.AddGuest("guest")
 	team := w.AddGroup(ann, w.AddGroup(guest))
-	w.Do(func() { team.Unified, team.Owners = true, []m365.Who{ann} })
-	grants := append(m365.Read(ann, team, m365.Owners{Of: team}, m365.Staff, w.AddSiteGroup(w.site, guest)),
-		m365.Grant{Role: "read"}, m365.Grant{To: guest, Role: m365.LimitedAccess}, m365.Grant{To: ann, Role: "write", Link: "users", UploadOnly: true},
-		m365.Grant{To: ann, Role: "write", Link: "users", Expires: time.Now().Add(time.Hour)},
-		m365.Grant{To: ann, Role: "read", Link: "organization"}, m365.Grant{To: ann, Role: "read", Link: "anonymous"})
+	w.Do(func() { team.Unified, team.Owners = true, []fakemicrosoft.Who{ann} })
+	grants := append(fakemicrosoft.Read(ann, team, fakemicrosoft.Owners{Of: team}, fakemicrosoft.Staff, w.AddSiteGroup(w.site, guest)),
+		fakemicrosoft.Grant{Role: "read"}, fakemicrosoft.Grant{To: guest, Role: fakemicrosoft.LimitedAccess}, fakemicrosoft.Grant{To: ann, Role: "write", Link: "users", UploadOnly: true},
+		fakemicrosoft.Grant{To: ann, Role: "write", Link: "users", Expires: time.Now().Add(time.Hour)},
+		fakemicrosoft.Grant{To: ann, Role: "read", Link: "organization"}, fakemicrosoft.Grant{To: ann, Role: "read", Link: "anonymous"})
 	w.Share(w.root, grants)
 	folder := w.AddFolder(w.root, "plans", grants)
 	file, deleted := w.AddFile(folder, "plan", "text", nil), w.AddFile(folder, "old", "", nil)
@@ -134,7 +134,7 @@ func testMistakes(t *testing.T, types *graphTypes) {
 		address, err := url.Parse("/v1.0" + c.address)
 		must(t, err)
 		in := &inspection{graphTypes: types}
-		in.exchange(m365.Exchange{Method: c.method, URL: address, Status: http.StatusOK, Request: []byte(c.request), Reply: []byte(cmp.Or(c.reply, "{}"))})
+		in.exchange(fakemicrosoft.Exchange{Method: c.method, URL: address, Status: http.StatusOK, Request: []byte(c.request), Reply: []byte(cmp.Or(c.reply, "{}"))})
 		if len(in.faults) != 1 || !strings.Contains(in.faults[0], c.want) {
 			t.Errorf("%+v has the faults %q", c, in.faults)
 		}

@@ -7,36 +7,36 @@ import (
 	"testing"
 	"time"
 
-	m365 "github.com/aclsync/aclsync/internal/testbed/microsoft365"
+	"github.com/aclsync/aclsync/internal/testbed/fakemicrosoft"
 )
 
 // A shuffler changes a tenant at random.
 type shuffler struct {
 	*world
 	*rand.Rand
-	folders, files []*m365.Item
+	folders, files []*fakemicrosoft.Item
 }
 
 func pick[T any](r *rand.Rand, from []T) T { return from[r.IntN(len(from))] }
 
-func (s *shuffler) accounts() (some []m365.Who) {
+func (s *shuffler) accounts() (some []fakemicrosoft.Who) {
 	for range s.IntN(3) {
-		some = append(some, pick(s.Rand, []m365.Who{pick(s.Rand, s.Users), pick(s.Rand, s.Users), pick(s.Rand, s.Groups)}))
+		some = append(some, pick(s.Rand, []fakemicrosoft.Who{pick(s.Rand, s.Users), pick(s.Rand, s.Users), pick(s.Rand, s.Groups)}))
 	}
 	return some
 }
 
-func (s *shuffler) siteUsers() []m365.Who {
-	return append(s.accounts(), pick(s.Rand, [][]m365.Who{nil, nil, nil, nil, {m365.Staff}, {m365.Everyone}, {m365.Owners{Of: s.Groups[0]}}})...)
+func (s *shuffler) siteUsers() []fakemicrosoft.Who {
+	return append(s.accounts(), pick(s.Rand, [][]fakemicrosoft.Who{nil, nil, nil, nil, {fakemicrosoft.Staff}, {fakemicrosoft.Everyone}, {fakemicrosoft.Owners{Of: s.Groups[0]}}})...)
 }
 
-func (s *shuffler) grants(site *m365.Site) []m365.Grant {
-	grants := m365.Read(s.siteUsers()...)
+func (s *shuffler) grants(site *fakemicrosoft.Site) []fakemicrosoft.Grant {
+	grants := fakemicrosoft.Read(s.siteUsers()...)
 	if len(site.Groups) > 0 && s.IntN(2) == 0 {
-		grants = append(grants, m365.Read(pick(s.Rand, site.Groups))...)
+		grants = append(grants, fakemicrosoft.Read(pick(s.Rand, site.Groups))...)
 	}
 	for i := range grants {
-		grants[i].Role = pick(s.Rand, []string{"read", "write", "owner", m365.LimitedAccess})
+		grants[i].Role = pick(s.Rand, []string{"read", "write", "owner", fakemicrosoft.LimitedAccess})
 		grants[i].Link = pick(s.Rand, []string{"", "", "", "users", "organization", "anonymous"})
 		grants[i].UploadOnly = grants[i].Link != "" && s.IntN(4) == 0
 		if s.IntN(8) == 0 {
@@ -46,8 +46,8 @@ func (s *shuffler) grants(site *m365.Site) []m365.Grant {
 	return grants
 }
 
-func (s *shuffler) grantsOrNone(near *m365.Item) []m365.Grant {
-	return pick(s.Rand, [][]m365.Grant{nil, s.grants(near.Library.Site)})
+func (s *shuffler) grantsOrNone(near *fakemicrosoft.Item) []fakemicrosoft.Grant {
+	return pick(s.Rand, [][]fakemicrosoft.Grant{nil, s.grants(near.Library.Site)})
 }
 
 func (s *shuffler) grow() {
@@ -59,16 +59,16 @@ func (s *shuffler) grow() {
 	}
 }
 
-func (s *shuffler) addLibrary(site *m365.Site) {
+func (s *shuffler) addLibrary(site *fakemicrosoft.Site) {
 	s.folders = append(s.folders, s.AddLibrary(site, s.grants(site)).Root)
 }
 
 func (s *shuffler) change() {
-	item, site := pick(s.Rand, pick(s.Rand, [][]*m365.Item{s.files, s.folders})), pick(s.Rand, s.Sites)
+	item, site := pick(s.Rand, pick(s.Rand, [][]*fakemicrosoft.Item{s.files, s.folders})), pick(s.Rand, s.Sites)
 	switch n := s.IntN(14); {
 	case n == 0:
 		s.Do(func() {
-			pick(s.Rand, s.Groups).Members, s.Groups[0].Owners = s.accounts(), []m365.Who{pick(s.Rand, s.Users)}
+			pick(s.Rand, s.Groups).Members, s.Groups[0].Owners = s.accounts(), []fakemicrosoft.Who{pick(s.Rand, s.Users)}
 		})
 	case n == 1 && len(site.Groups) > 0:
 		s.Do(func() { pick(s.Rand, site.Groups).Members, site.Admins = s.siteUsers(), s.accounts() })
@@ -85,7 +85,7 @@ func (s *shuffler) change() {
 	case n == 6:
 		s.Edit(item, func() { item.Name, item.Draft = item.Name+"'", !item.Folder && !item.Draft })
 	case n < 10:
-		to := pick(s.Rand, slices.DeleteFunc(slices.Clone(s.folders), func(f *m365.Item) bool { return f.Library != item.Library }))
+		to := pick(s.Rand, slices.DeleteFunc(slices.Clone(s.folders), func(f *fakemicrosoft.Item) bool { return f.Library != item.Library }))
 		if item.Folder {
 			to = item.Library.Root
 		}
@@ -106,7 +106,7 @@ func TestRandomTenants(t *testing.T) {
 				s.AddGroup(s.AddUser(fmt.Sprint("a", i)), s.AddUser(fmt.Sprint("b", i)), s.AddGuest(fmt.Sprint("g", i))).Unified = i == 0
 			}
 			s.AddGroup(s.accounts()...).Distribution = true
-			for _, site := range []*m365.Site{s.site, s.AddSite("second")} {
+			for _, site := range []*fakemicrosoft.Site{s.site, s.AddSite("second")} {
 				s.AddSiteGroup(site, s.siteUsers()...)
 				s.AddSiteGroup(site, s.siteUsers()...)
 				s.addLibrary(site)

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/connectors"
-	m365 "github.com/aclsync/aclsync/internal/testbed/microsoft365"
+	"github.com/aclsync/aclsync/internal/testbed/fakemicrosoft"
 )
 
 const webhookURL = "https://search.test/_aclsync/hooks/m365"
@@ -75,7 +75,7 @@ func TestSubscriptions(t *testing.T) {
 	}
 	age()
 	w.Do(func() { clear(w.Subscriptions) })
-	w.AddLibrary(w.site, m365.Read())
+	w.AddLibrary(w.site, fakemicrosoft.Read())
 	subscribe("first secret", 3)
 	w.Do(func() { w.site.Libraries = w.site.Libraries[:1] })
 	subscribe(strings.Repeat("long secret", 20), 2)

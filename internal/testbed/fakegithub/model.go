@@ -1,9 +1,9 @@
-// Package fakegithub is a stand-in for GitHub's API, with one organisation and its own access rule.
+// Package fakegithub is a fake server for GitHub's API, with one organisation and its own access rule.
 package fakegithub
 
 import "slices"
 
-// An Organization is all that the stand-in knows.
+// An Organization is all that the fake server knows.
 type Organization struct {
 	// BaseRead says that the base permission lets every member read every repository.
 	BaseRead     bool

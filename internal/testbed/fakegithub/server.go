@@ -18,7 +18,7 @@ import (
 	"time"
 )
 
-// What a configuration needs to reach the stand-in.
+// What a configuration needs to reach the fake server.
 const (
 	Name  = "acme"
 	Token = "token-of-the-github-stand-in"
@@ -54,7 +54,7 @@ type Server struct {
 // object is an answer. Its keys are spelt out here, so that no type is shared with the connector.
 type object = map[string]any
 
-// New starts a stand-in that ends with the test.
+// New starts a fake server that ends with the test.
 func New(t testing.TB) *Server {
 	s := &Server{PageSize: 100, TreeLimit: 100_000, Scopes: "repo, read:org", mux: http.NewServeMux(), idle: map[string]bool{}}
 	s.organizationRoutes()

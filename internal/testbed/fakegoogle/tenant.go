@@ -1,6 +1,6 @@
-// Package workspace is a stand-in for Google Workspace: Drive v3, the Admin Directory and the
+// Package fakegoogle is a fake server for Google Workspace: Drive v3, the Admin Directory and the
 // token endpoint. It decides access by a rule of its own, and shares no code with the connector.
-package workspace
+package fakegoogle
 
 import (
 	"cmp"

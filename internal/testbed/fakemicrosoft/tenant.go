@@ -1,6 +1,6 @@
-// Package microsoft365 is a stand-in for a Microsoft 365 tenant: its sign-in service, Graph and
+// Package fakemicrosoft is a fake server for a Microsoft 365 tenant: its sign-in service, Graph and
 // SharePoint's REST interface. It decides access by a rule of its own, for tests to compare with.
-package microsoft365
+package fakemicrosoft
 
 import (
 	"fmt"

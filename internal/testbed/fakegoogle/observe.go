@@ -1,4 +1,4 @@
-package workspace
+package fakegoogle
 
 import (
 	"bytes"
@@ -10,7 +10,7 @@ import (
 	"slices"
 )
 
-// An Exchange is a request to one of the two APIs, and the stand-in's reply.
+// An Exchange is a request to one of the two APIs, and the fake server's reply.
 type Exchange struct {
 	Method, Path string
 	Query        url.Values

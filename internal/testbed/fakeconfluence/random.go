@@ -1,4 +1,4 @@
-package confluencesite
+package fakeconfluence
 
 import (
 	"fmt"

@@ -1,4 +1,4 @@
-package microsoft365
+package fakemicrosoft
 
 import (
 	"encoding/json"
@@ -13,7 +13,7 @@ import (
 	"testing"
 )
 
-// A Tenant is a running stand-in. Change its exported fields inside Do.
+// A Tenant is a running fake server. Change its exported fields inside Do.
 type Tenant struct {
 	// GraphURL is also where applications sign in.
 	GraphURL, SharePointURL, OneDriveURL string

@@ -1,6 +1,6 @@
-// Package confluencesite is a stand-in for Confluence Cloud and Data Center on the loopback
+// Package fakeconfluence is a fake server for Confluence Cloud and Data Center on the loopback
 // interface. It decides access by a rule of its own, and shares no code with the connector.
-package confluencesite
+package fakeconfluence
 
 import (
 	"maps"
