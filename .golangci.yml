@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [integration, bench]
+  build-tags: [integration, bench, extra]
   allow-serial-runners: true
 linters:
   default: none
@@ -44,6 +44,82 @@ linters:
           allow: [github.com/aclsync/aclsync/connectors/record$]
           deny:
             - {pkg: github.com/aclsync/aclsync/connectors/, desc: only cmd/aclsync knows the connector types}
+        # The floors, from the bottom. A package imports only from the floors below its own.
+        floor-1-cluster:
+          files: ["**/internal/cluster/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/aclsync/aclsync/config$
+            - github.com/aclsync/aclsync/internal/pause$
+          deny:
+            - {pkg: github.com/aclsync/aclsync, desc: "the client knows nothing of what aclsync stores"}
+        floor-2-store:
+          files: ["**/internal/store/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/aclsync/aclsync/config$
+            - github.com/aclsync/aclsync/connectors$
+            - github.com/aclsync/aclsync/identity$
+            - github.com/aclsync/aclsync/identity/policy$
+            - github.com/aclsync/aclsync/identity/roles$
+            - github.com/aclsync/aclsync/internal/cluster$
+          deny:
+            - {pkg: github.com/aclsync/aclsync, desc: "the store knows the stored format, and nothing of who uses it"}
+        floor-3-parts:
+          files: ["**/internal/run/**", "**/internal/scheduler/lease/**", "**/internal/scheduler/trigger/**", "**/identity/keys/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/aclsync/aclsync/config$
+            - github.com/aclsync/aclsync/connectors$
+            - github.com/aclsync/aclsync/identity
+            - github.com/aclsync/aclsync/internal/cluster$
+            - github.com/aclsync/aclsync/internal/pause$
+            - github.com/aclsync/aclsync/internal/store$
+            - github.com/aclsync/aclsync/internal/ttlcache$
+          deny:
+            - {pkg: github.com/aclsync/aclsync, desc: "keys, leases, triggers and tallies rest on the store alone"}
+        floor-4-gateway:
+          files: ["**/internal/gateway/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/aclsync/aclsync/config$
+            - github.com/aclsync/aclsync/connectors$
+            - github.com/aclsync/aclsync/identity
+            - github.com/aclsync/aclsync/internal/cluster$
+            - github.com/aclsync/aclsync/internal/pause$
+            - github.com/aclsync/aclsync/internal/store$
+            - github.com/aclsync/aclsync/internal/gateway
+            - github.com/aclsync/aclsync/internal/ttlcache$
+          deny:
+            - {pkg: github.com/aclsync/aclsync, desc: "a search needs no source, sync or scheduler"}
+        floor-4-syncs:
+          files: ["**/sync/content/**", "**/sync/access/**", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/aclsync/aclsync/config$
+            - github.com/aclsync/aclsync/connectors$
+            - github.com/aclsync/aclsync/identity
+            - github.com/aclsync/aclsync/internal/cluster$
+            - github.com/aclsync/aclsync/internal/pause$
+            - github.com/aclsync/aclsync/internal/store$
+            - github.com/aclsync/aclsync/internal/extract$
+            - github.com/aclsync/aclsync/internal/run$
+            - github.com/aclsync/aclsync/internal/sources$
+            - github.com/aclsync/aclsync/sync/access$
+          deny:
+            - {pkg: github.com/aclsync/aclsync, desc: "a sync does not know what started it"}
+        floor-5-observers:
+          files: ["**/internal/app/**", "**/internal/status/**", "**/internal/sources/**", "**/internal/explain/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/aclsync/aclsync/internal/scheduler$, desc: looking at a source starts no sync}
+        floor-6-api:
+          files: ["!**/cmd/**", "!$test"]
+          deny:
+            - {pkg: github.com/aclsync/aclsync/internal/api, desc: only cmd/aclsync serves the routes}
+        testbed:
+          files: ["!**/internal/testbed/**", "!$test"]
+          deny:
+            - {pkg: github.com/aclsync/aclsync/internal/testbed, desc: the product does not depend on its test servers}
 formatters:
   enable: [gofmt]
 issues:

@@ -64,7 +64,8 @@ func (m *Manager) accessUntil(ctx context.Context, key Key, until time.Time) (*A
 }
 
 func (m *Manager) access(key Key, standings []standing, until time.Time) *Access {
-	access, now := &Access{Key: key, Sources: map[string]SourceAccess{}, Departed: key.Service == ""}, time.Now()
+	access := &Access{Key: key, Sources: map[string]SourceAccess{}, Departed: key.Service == ""}
+	now := time.Now()
 	user := roles.User{Attributes: key.Attributes}
 	for _, s := range standings {
 		entry := SourceAccess{Stopped: s.state.Stopped(m.config.Sources[s.source].MaxStaleness, now)}
@@ -73,7 +74,8 @@ func (m *Manager) access(key Key, standings []standing, until time.Time) *Access
 				entry.Tokens = s.doc.TokensAt(until)
 			}
 			access.Departed = access.Departed && !vouches(s.doc, until)
-			user.Name, user.Email = cmp.Or(user.Name, s.doc.Identity.Username), cmp.Or(user.Email, s.doc.Identity.Email)
+			user.Name = cmp.Or(user.Name, s.doc.Identity.Username)
+			user.Email = cmp.Or(user.Email, s.doc.Identity.Email)
 		}
 		access.Sources[s.source] = entry
 	}

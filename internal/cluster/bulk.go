@@ -102,7 +102,11 @@ func (c *Client) Bulk(ctx context.Context, index string, ops []Op) ([]*Error, er
 		if len(busy) < len(pending) {
 			attempt = min(attempt, quickAttempts-1) // the engine is taking some, so keep going
 		}
-		if pending = busy; len(busy) > 0 && (attempt >= c.nodes.attempts(ctx) || !pause.For(ctx, backoff(attempt))) {
+		pending = busy
+		if len(busy) == 0 {
+			break
+		}
+		if attempt >= c.nodes.attempts(ctx) || !pause.For(ctx, backoff(attempt)) {
 			return nil, fmt.Errorf("write to %s: %w", index, cmp.Or(context.Cause(ctx), error(results[busy[0]])))
 		}
 	}

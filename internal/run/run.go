@@ -58,7 +58,7 @@ type Result struct {
 	DryRun  bool      `json:"dry_run,omitempty"`
 	// Cause says what started the run.
 	Cause string `json:"cause,omitempty"`
-	// Narrow says that it looked only at what a watch or webhook named.
+	// Narrow says that it was targeted, and looked only at what a watch or webhook named.
 	Narrow bool `json:"narrow,omitempty"`
 	// Retry says that what kept it from being ok may pass.
 	Retry bool `json:"-"`

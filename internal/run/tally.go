@@ -66,7 +66,8 @@ func (t *Tally) note(list []Problem, p Problem) []Problem {
 	if len(list) == maxProblems {
 		return list
 	}
-	p.ID, p.Message = clip(p.ID), clip(p.Message)
+	p.ID = clip(p.ID)
+	p.Message = clip(p.Message)
 	fields := []zap.Field{zap.String("source", t.Source)}
 	if len(list) == maxLogged {
 		t.log.Warn("more problems follow; they are counted, and not logged", fields...)
@@ -101,7 +102,8 @@ func (t *Tally) Hold(reason string) { t.reason(&t.held, reason) }
 func (t *Tally) reason(list *[]string, text string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if text = clip(text); len(*list) < maxReasons && !slices.Contains(*list, text) {
+	text = clip(text)
+	if len(*list) < maxReasons && !slices.Contains(*list, text) {
 		*list = append(*list, text)
 	}
 }
@@ -127,7 +129,8 @@ func (t *Tally) Absorb(repeat *Tally) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.failed == 0 {
-		t.failed, t.failures = repeat.failed, repeat.failures
+		t.failed = repeat.failed
+		t.failures = repeat.failures
 	}
 }
 
@@ -153,13 +156,15 @@ func (t *Tally) Result(err error) Result {
 	reasons := slices.Concat(t.held, t.incomplete)
 	switch {
 	case err != nil:
-		r.Status, reasons = Failed, append([]string{err.Error()}, reasons...)
+		r.Status = Failed
+		reasons = append([]string{err.Error()}, reasons...)
 	case len(t.held) > 0:
 		r.Status = Held
 	case len(t.incomplete) > 0:
 		r.Status = Partial
 	case t.failed > 0:
-		r.Status, reasons = Partial, []string{fmt.Sprintf("%d could not be synced, and will be tried again", t.failed)}
+		r.Status = Partial
+		reasons = []string{fmt.Sprintf("%d could not be synced, and will be tried again", t.failed)}
 	}
 	r.Message = strings.Join(reasons, "\n")
 	return r

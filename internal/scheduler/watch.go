@@ -20,7 +20,7 @@ const (
 	maxGathered = 20_000
 )
 
-// startWatches runs on every copy, so that none has to be started when another dies.
+// startWatches runs on every instance, so that none has to be started when another dies.
 func (s *Scheduler) startWatches(ctx context.Context, tasks *sync.WaitGroup) {
 	start := func(name string, watched any, sources []string) {
 		if watcher, ok := watched.(connectors.Watcher); ok && len(sources) > 0 {
@@ -95,13 +95,17 @@ func (i *inbox) put(hint connectors.Hint, at time.Time) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
 	h := &i.hint
-	h.Scopes, h.Users = append(h.Scopes, hint.Scopes...), append(h.Users, hint.Users...)
-	h.Documents, h.People = h.Documents || hint.Documents, h.People || hint.People
+	h.Scopes = append(h.Scopes, hint.Scopes...)
+	h.Users = append(h.Users, hint.Users...)
+	h.Documents = h.Documents || hint.Documents
+	h.People = h.People || hint.People
 	if len(h.Scopes) > maxGathered {
-		h.Scopes, h.Documents = nil, true
+		h.Scopes = nil
+		h.Documents = true
 	}
 	if len(h.Users) > maxGathered {
-		h.Users, h.People = nil, true
+		h.Users = nil
+		h.People = true
 	}
 	if i.since.IsZero() || at.Before(i.since) {
 		i.since = at
@@ -115,6 +119,9 @@ func (i *inbox) put(hint connectors.Hint, at time.Time) {
 func (i *inbox) take() (hint connectors.Hint, since time.Time) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
-	hint, since, i.hint, i.since = i.hint, i.since, connectors.Hint{}, time.Time{}
+	hint = i.hint
+	since = i.since
+	i.hint = connectors.Hint{}
+	i.since = time.Time{}
 	return hint, since
 }

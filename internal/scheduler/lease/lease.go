@@ -1,4 +1,4 @@
-// Package lease lets one of several copies of aclsync at a time do a piece of work.
+// Package lease lets one of several instances of aclsync at a time do a piece of work.
 package lease
 
 import (
@@ -12,14 +12,15 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/internal/cluster"
+	"github.com/aclsync/aclsync/internal/pause"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// ErrLost is the cause with which a lease's context ends when another copy has taken it.
+// ErrLost is the cause with which a lease's context ends when another instance has taken it.
 var ErrLost = errors.New("the lease was lost to another copy")
 
 const (
-	// poll is how often a copy that waits looks again.
+	// poll is how often an instance that waits looks again.
 	poll = 100 * time.Millisecond
 	// giveUpAfter is how long a holder waits for a cluster that does not let it renew.
 	giveUpAfter = 90 * time.Second
@@ -32,14 +33,14 @@ type Record struct {
 	// Token is new for each taking.
 	Token   string    `json:"token,omitempty"`
 	Expires time.Time `json:"expires,omitzero"`
-	// TTLMillis is how long the holder may be silent, since copies need not be configured alike.
+	// TTLMillis is how long the holder may be silent, since instances need not be configured alike.
 	TTLMillis int64 `json:"ttl_ms,omitempty"`
 }
 
 // ID returns the id of a lease's Record in store.StateIndex.
 func ID(name string) string { return "lease:" + name }
 
-// A Claim is one copy's wish for a lease. It remembers how long the holder has been silent.
+// A Claim is one instance's wish for a lease. It remembers how long the holder has been silent.
 type Claim struct {
 	store *store.Store
 	name  string
@@ -66,19 +67,23 @@ func (c *Claim) Try(ctx context.Context) (*Lease, error) {
 			return nil, fmt.Errorf("read the lease %s: %w", c.name, err)
 		}
 		if version != c.seen || c.seenAt.IsZero() {
-			c.seen, c.seenAt = version, time.Now()
+			c.seen = version
+			c.seenAt = time.Now()
 		}
 		// Silence is timed by our own clock. The holder's is trusted only with a wide margin.
 		ttl := cmp.Or(time.Duration(current.TTLMillis)*time.Millisecond, c.ttl)
 		abandoned := time.Since(c.seenAt) > ttl || time.Since(current.Expires) > ttl
-		if current.Token != "" && current.Token != c.token && !abandoned {
+		heldByAnother := current.Token != "" && current.Token != c.token
+		if heldByAnother && !abandoned {
 			c.Holder = current.Holder
 			return nil, nil
 		}
 		l := &Lease{claim: c, version: version, renewed: make(chan struct{}), done: make(chan struct{})}
-		if err := l.write(ctx); cluster.IsConflict(err) {
+		err = l.write(ctx)
+		if cluster.IsConflict(err) {
 			continue
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, fmt.Errorf("take the lease %s: %w", c.name, err)
 		}
 		l.ctx, l.cancel = context.WithCancelCause(ctx)
@@ -96,10 +101,8 @@ func (c *Claim) Wait(ctx context.Context, waiting func(holder string)) (*Lease, 
 		if first && waiting != nil {
 			waiting(c.Holder)
 		}
-		select {
-		case <-ctx.Done():
+		if !pause.For(ctx, poll) {
 			return nil, context.Cause(ctx)
-		case <-time.After(poll):
 		}
 	}
 }
@@ -118,7 +121,7 @@ type Lease struct {
 }
 
 // Context ends when the lease is lost. Requests to the cluster that are made with it pause
-// whenever the lease has not been renewed in time, so that a copy which was cut off or suspended
+// whenever the lease has not been renewed in time, so that an instance which was cut off or suspended
 // learns whether it still has the lease before it writes again. They fail once it is lost or
 // released, even under context.WithoutCancel.
 func (l *Lease) Context() context.Context { return cluster.Guarded(l.ctx, l.confirm) }
@@ -126,7 +129,8 @@ func (l *Lease) Context() context.Context { return cluster.Guarded(l.ctx, l.conf
 func (l *Lease) confirm(ctx context.Context) error {
 	for ctx.Err() == nil {
 		l.mu.Lock()
-		until, renewed := l.validUntil, l.renewed
+		until := l.validUntil
+		renewed := l.renewed
 		l.mu.Unlock()
 		// The monotonic clock stands still while a machine sleeps, so the wall clock must agree.
 		if now := time.Now(); now.Before(until) && now.Round(0).Before(until) {
@@ -156,7 +160,8 @@ var process = sync.OnceValue(func() string {
 })
 
 func (l *Lease) write(ctx context.Context) error {
-	c, start := l.claim, time.Now()
+	c := l.claim
+	start := time.Now()
 	record := Record{Holder: process(), Token: c.token, Expires: start.Add(c.ttl).UTC(), TTLMillis: c.ttl.Milliseconds()}
 	version, err := c.store.Cluster.Put(ctx, store.StateIndex, ID(c.name), record, l.version)
 	if err != nil {
@@ -194,14 +199,13 @@ func (l *Lease) renew() error {
 			return nil
 		}
 		if cluster.IsConflict(err) {
-			if err = l.resync(ctx); errors.Is(err, ErrLost) {
+			err = l.resync(ctx)
+			if errors.Is(err, ErrLost) {
 				return err
 			}
 		}
-		select {
-		case <-ctx.Done():
+		if !pause.For(ctx, poll) {
 			return fmt.Errorf("renew the lease %s: %w", l.claim.name, cmp.Or(err, ctx.Err()))
-		case <-time.After(poll):
 		}
 	}
 }

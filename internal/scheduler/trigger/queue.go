@@ -27,7 +27,7 @@ func NewQueue(s *store.Store) *Queue {
 	return &Queue{store: s, changed: make(chan struct{}), writing: map[string]*sync.Mutex{}}
 }
 
-// Changed returns a channel that is closed when this process next adds work. What other copies
+// Changed returns a channel that is closed when this process next adds work. What other instances
 // add shows only in Read.
 func (q *Queue) Changed() <-chan struct{} {
 	q.mu.Lock()
@@ -89,9 +89,12 @@ func (q *Queue) Add(ctx context.Context, work Work, sources ...string) error {
 
 // ForHint returns the work that a hint calls for.
 func ForHint(hint connectors.Hint, cause string, at time.Time) Work {
-	work, at := Work{}, at.UTC()
+	work := Work{}
+	at = at.UTC()
 	for _, scope := range hint.Scopes {
-		if hint.Documents = hint.Documents || scope.ID == ""; scope.ID != "" {
+		if scope.ID == "" {
+			hint.Documents = true
+		} else {
 			work[store.KindContent] = append(work[store.KindContent], Item{Key: Key{Named, scope.ID, scope.Tree}, Cause: cause, Since: at})
 		}
 	}

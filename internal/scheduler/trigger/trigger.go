@@ -1,5 +1,5 @@
 // Package trigger keeps the work that has been asked for and not yet done. It lives in the cluster,
-// so it survives a crash, and whichever copy holds the lease does it.
+// so it survives a crash, and whichever instance holds the lease does it.
 package trigger
 
 import (
@@ -63,7 +63,7 @@ type Set struct {
 	Seq   int64  `json:"seq"`
 	Items []Item `json:"items"`
 	// Fired is when each schedule last added an item. It is in the same document so that two
-	// copies cannot both add one.
+	// instances cannot both add one.
 	Fired map[string]time.Time `json:"fired,omitempty"`
 }
 
@@ -81,19 +81,24 @@ func (s *Set) Add(items ...Item) {
 		at[item.Key] = i
 	}
 	for _, item := range items {
-		item.Seq, item.Latest = s.Seq, item.Since
+		item.Seq = s.Seq
+		item.Latest = item.Since
 		if i, ok := at[item.Key]; ok {
-			item.Since, item.Failures = s.Items[i].Since, s.Items[i].Failures
+			item.Since = s.Items[i].Since
+			item.Failures = s.Items[i].Failures
 			s.Items[i] = item
 		} else {
-			at[item.Key], s.Items = len(s.Items), append(s.Items, item)
+			at[item.Key] = len(s.Items)
+			s.Items = append(s.Items, item)
 		}
 	}
 	var oldest Item
 	var count, bytes int
 	for _, item := range s.Items {
 		if item.Want == Named {
-			if count, bytes = count+1, bytes+len(item.ID); count == 1 || item.Since.Before(oldest.Since) {
+			count++
+			bytes += len(item.ID)
+			if count == 1 || item.Since.Before(oldest.Since) {
 				oldest = item
 			}
 		}
@@ -140,11 +145,14 @@ func (s *Set) Settle(taken []Item, outcome Outcome, now time.Time) {
 	}
 	kept := s.Items[:0]
 	for _, item := range s.Items {
-		switch seq, ok := seqs[item.Key]; {
-		case !ok:
+		seq, wasTaken := seqs[item.Key]
+		switch {
+		case !wasTaken:
 		case item.Seq != seq:
+			// It was asked for again after the run began.
 			if outcome == Done {
-				item.Since, item.Failures = item.Latest, 0
+				item.Since = item.Latest
+				item.Failures = 0
 			}
 		case outcome == Done, outcome == Unfinished && item.Failures >= maxUnfinished:
 			continue
