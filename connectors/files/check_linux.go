@@ -31,7 +31,7 @@ func (s *source) Check(ctx context.Context) error {
 	var faults []error
 	for _, point := range mountPoints(string(table)) {
 		below, ok := strings.CutPrefix(point, root.path+"/")
-		if !ok || below == "" || s.filter.excludes(below) {
+		if !ok || below == "" || s.filter.Excludes(below) {
 			continue
 		}
 		err := s.descend(root, below, func(parent folder, path string) error { return s.checkMount(parent, path, below) })
@@ -50,7 +50,7 @@ func (s *source) checkMount(parent folder, path, below string) error {
 	}
 	defer closeFD(fd)
 	node, err := handle{fd: fd}.stat()
-	if err == nil && (node.isFolder() && s.filter.leadsOn(below) || node.isFile() && s.filter.includes(below)) {
+	if err == nil && (node.isFolder() && s.filter.LeadsOn(below) || node.isFile() && s.filter.Includes(below)) {
 		err = s.admitMount(fd)
 	}
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/connectors/internal/patterns"
 	"github.com/aclsync/aclsync/identity"
 )
 
@@ -65,6 +66,7 @@ func (s *settings) NewSource(env connectors.Env) (connectors.Source, error) {
 		root: root, url: s.URL, filter: newFilter(s.Include, s.Exclude), hasReaders: env.HasReaders,
 		log: cmp.Or(env.Log, zap.NewNop()),
 	}
+	documents.filter.LogWarnings(env.Log)
 	if env.HasDirectory {
 		return documents, nil
 	}
@@ -76,7 +78,7 @@ func (s *settings) NewSource(env connectors.Env) (connectors.Source, error) {
 type source struct {
 	root       string
 	url        string
-	filter     filter
+	filter     patterns.Filter
 	hasReaders bool
 	log        *zap.Logger
 }

@@ -104,7 +104,7 @@ func (s *source) descend(root folder, below string, visit func(parent folder, pa
 		if path[end] != '/' {
 			continue
 		}
-		if !s.filter.enters(path[start:end]) {
+		if !s.filter.Enters(path[start:end]) {
 			return at(path, errLeftOut)
 		}
 		next, err := s.enter(current, path[:end], unix.O_RDONLY)

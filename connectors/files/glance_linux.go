@@ -56,16 +56,16 @@ type glancer struct {
 
 func (g *glancer) glance(path string) glance {
 	seen, filter, below := glance{path: path}, g.source.filter, g.below(path)
-	if filter.excludes(below) {
+	if filter.Excludes(below) {
 		return seen
 	}
 	node, err := handle{g.parent.fd, lastName(path)}.stat()
 	switch {
 	case err != nil:
-		if filter.includes(below) || filter.leadsOn(below) {
+		if filter.Includes(below) || filter.LeadsOn(below) {
 			seen.err = err
 		}
-	case node.isFile() && filter.includes(below):
+	case node.isFile() && filter.Includes(below):
 		node, readers, err := g.file(lastName(path), node)
 		if seen.isFile, seen.err = true, err; err != nil {
 			break
@@ -74,7 +74,7 @@ func (g *glancer) glance(path string) glance {
 			seen.document.Ref = &listedFile{path, node, g.parent.confirmed}
 		}
 	default:
-		seen.isFolder = node.isFolder() && filter.leadsOn(below)
+		seen.isFolder = node.isFolder() && filter.LeadsOn(below)
 	}
 	return seen
 }

@@ -74,7 +74,7 @@ func (w *walk) scope(root folder, scope connectors.Scope) error {
 func (w *walk) seek(parent folder, rest string, scope connectors.Scope) error {
 	name, rest, deeper := strings.Cut(rest, "/")
 	path := parent.path + "/" + name
-	if deeper && !w.source.filter.enters(w.below(path)) {
+	if deeper && !w.source.filter.Enters(w.below(path)) {
 		return nil
 	}
 	if err := parent.spells(name, w.buffer); err != nil {

@@ -73,7 +73,7 @@ func TestMountOutOfSight(t *testing.T) {
 	must(t, f.Check(t.Context()))
 	wantIDs(t, f.list(), "local")
 
-	f.filter, f.hasReaders = filter{}, true
+	f.filter, f.hasReaders = newFilter(nil, nil), true
 	must(t, f.Check(t.Context()))
 	wantIDs(t, f.list(), "local", "bound", "net work/top", "net work/folder/file")
 

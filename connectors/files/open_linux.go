@@ -70,7 +70,7 @@ func (s *source) locate(below string) (pin int, seen sighting, err error) {
 	}
 	defer root.close()
 	err = s.descend(root, below, func(parent folder, path string) error {
-		if s.filter.excludes(below) || !s.filter.includes(below) {
+		if s.filter.Excludes(below) || !s.filter.Includes(below) {
 			return at(path, errLeftOut)
 		}
 		fd, err := handle{parent.fd, lastName(path)}.open(unix.O_PATH)

@@ -39,7 +39,7 @@ func (s *source) Readable(ctx context.Context, _ identity.User, holds []identity
 				return err
 			}
 			below, err := pathOf(id)
-			if err != nil || !s.filter.reachesTo(below) || !s.filter.includes(below) {
+			if err != nil || !s.filter.ReachesTo(below) || !s.filter.Includes(below) {
 				continue
 			}
 			path := root.path + "/" + below

@@ -146,18 +146,18 @@ func (w *watcher) surveyFolder(s *spot, f folder, announce bool) {
 
 func (w *watcher) surveyEntry(parent *spot, f folder, name string, announce bool) {
 	below, filter := path.Join(parent.below, name), w.source.filter
-	if filter.excludes(below) {
+	if filter.Excludes(below) {
 		return
 	}
 	var stat unix.Stat_t
 	_, err := uninterrupted(func() (int, error) { return 0, unix.Fstatat(f.fd, name, &stat, unix.AT_SYMLINK_NOFOLLOW) })
 	switch node := (inode{mode: stat.Mode}); {
 	case err != nil:
-	case node.isFolder() && filter.leadsOn(below):
+	case node.isFolder() && filter.LeadsOn(below):
 		if err = w.watchFolder(parent, f, name, announce); err == nil {
 			return
 		}
-	case node.isFile() && (stat.Nlink > 1 || uint64(stat.Dev) != f.device) && filter.includes(below):
+	case node.isFile() && (stat.Nlink > 1 || uint64(stat.Dev) != f.device) && filter.Includes(below):
 		w.links = append(w.links, link{parent, name, announce})
 		return
 	}

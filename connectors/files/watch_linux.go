@@ -128,7 +128,7 @@ func (w *watcher) handle(e event) {
 
 func (w *watcher) handleEntry(parent *spot, e event) {
 	below, isFolder, filter := path.Join(parent.below, e.name), e.is(unix.IN_ISDIR), w.source.filter
-	if isFolder && !filter.enters(below) || !isFolder && (filter.excludes(below) || !filter.includes(below)) {
+	if isFolder && !filter.Enters(below) || !isFolder && (filter.Excludes(below) || !filter.Includes(below)) {
 		return
 	}
 	child := parent.children[e.name]
@@ -181,7 +181,7 @@ func (w *watcher) relevantMounts() string {
 	for line := range strings.Lines(string(table)) {
 		for _, point := range mountPoints(line) {
 			below, inside := strings.CutPrefix(point, w.rootPath+"/")
-			if inside && w.source.filter.reachesTo(below) || strings.HasPrefix(w.rootPath+"/", point+"/") {
+			if inside && w.source.filter.ReachesTo(below) || strings.HasPrefix(w.rootPath+"/", point+"/") {
 				relevant.WriteString(line)
 			}
 		}

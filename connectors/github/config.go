@@ -9,10 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/bmatcuk/doublestar/v4"
-
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/connectors/internal/patterns"
 	"github.com/aclsync/aclsync/connectors/internal/rest"
 	"github.com/aclsync/aclsync/connectors/internal/usermap"
 )
@@ -91,7 +90,7 @@ func (s *settings) Validate(check *config.Checker) {
 	}
 	for key, list := range map[string][]string{"repositories": s.Repositories, "exclude_repositories": s.ExcludeRepositories, "include": s.Include, "exclude": s.Exclude} {
 		for _, pattern := range list {
-			if pattern == "" || !doublestar.ValidatePattern(pattern) {
+			if pattern == "" || !patterns.Valid(pattern) {
 				check.Fault(key, "%q is not a pattern", pattern)
 			} else if strings.HasSuffix(key, "repositories") && strings.Contains(pattern, "/") {
 				check.Fault(key, "%q: want a repository's name, without the organisation", pattern)
@@ -151,19 +150,16 @@ func (s *settings) wants(kind string) bool {
 }
 
 func (s *settings) wantsRepository(name string) bool {
-	matches := func(pattern string) bool {
-		return doublestar.MatchUnvalidated(strings.ToLower(pattern), strings.ToLower(name))
-	}
-	return (s.Repositories == nil || slices.ContainsFunc(s.Repositories, matches)) && !slices.ContainsFunc(s.ExcludeRepositories, matches)
+	return s.repositoryFilter().Selects(name)
 }
 
-func (s *settings) wantsFile(path string) bool {
-	// A pattern that names a folder covers what is in it.
-	matches := func(pattern string) bool {
-		pattern = strings.Trim(pattern, "/")
-		return doublestar.MatchUnvalidated(pattern, path) || doublestar.MatchUnvalidated(pattern+"/**/*", path)
-	}
-	return (s.Include == nil || slices.ContainsFunc(s.Include, matches)) && !slices.ContainsFunc(s.Exclude, matches)
+func (s *settings) repositoryFilter() patterns.Filter {
+	return patterns.New(s.Repositories, s.ExcludeRepositories, patterns.Options{IgnoreCase: true})
+}
+
+// fileFilter selects paths in a repository. A pattern that names a folder covers what is in it.
+func (s *settings) fileFilter() patterns.Filter {
+	return patterns.New(s.Include, s.Exclude, patterns.Options{TrimSlashes: true, MatchContents: true})
 }
 
 // NewSource implements connectors.SourceConfig.
@@ -179,6 +175,8 @@ func (s *settings) newSource(env connectors.Env, options rest.Options) (connecto
 	if err != nil {
 		return nil, err
 	}
+	s.repositoryFilter().LogWarnings(env.Log)
+	s.fileFilter().LogWarnings(env.Log)
 	options.Log = env.Log
 	api, err := newAPI(s, options)
 	if err != nil {

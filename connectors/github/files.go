@@ -10,6 +10,7 @@ import (
 	"path"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/connectors/internal/patterns"
 	"github.com/aclsync/aclsync/connectors/internal/rest"
 )
 
@@ -35,14 +36,15 @@ type blob struct{ repositoryPath, sha string }
 type blobContent struct{ Content []byte }
 
 func (l *listing) files(ctx context.Context) error {
-	if err := l.folder(ctx, l.repository.DefaultBranch, ""); !empty(err) {
+	filter := l.fileFilter()
+	if err := l.folder(ctx, filter, l.repository.DefaultBranch, ""); !empty(err) {
 		return err
 	}
 	return nil
 }
 
 // folder lists a tree in one request, or level by level where GitHub cuts the answer short.
-func (l *listing) folder(ctx context.Context, ref, prefix string) error {
+func (l *listing) folder(ctx context.Context, filter patterns.Filter, ref, prefix string) error {
 	address := l.repository.path() + "/git/trees/" + escapePath(ref)
 	var t tree
 	if err := l.api.Get(ctx, address, url.Values{"recursive": {"1"}}, &t); err != nil {
@@ -59,8 +61,8 @@ func (l *listing) folder(ctx context.Context, ref, prefix string) error {
 		var err error
 		switch name := prefix + entry.Path; {
 		case entry.Type == "tree" && shallow:
-			err = l.folder(ctx, entry.SHA, name+"/")
-		case entry.Type == "blob" && entry.Mode != modeSymlink && l.wantsFile(name):
+			err = l.folder(ctx, filter, entry.SHA, name+"/")
+		case entry.Type == "blob" && entry.Mode != modeSymlink && filter.Selects(name):
 			err = l.add(ctx, l.repository.file(name, entry.SHA, entry.Size))
 		}
 		if err != nil {

@@ -59,7 +59,7 @@ func (s *settings) Validate(check *config.Checker) {
 		check.Fault("include", "names no pattern; without the key, every file is included")
 	}
 	for key, list := range map[string][]string{"include": s.Include, "exclude": s.Exclude} {
-		if _, err := newPatterns(list); err != nil {
+		if err := validatePatterns(list); err != nil {
 			check.Fault(key, "%v", err)
 		}
 	}
@@ -74,15 +74,17 @@ func (s *settings) Validate(check *config.Checker) {
 // NewSource implements connectors.SourceConfig.
 func (s *settings) NewSource(env connectors.Env) (connectors.Source, error) {
 	at, errURL := parseLocation(s.URL)
-	include, errInclude := newPatterns(s.Include)
-	exclude, errExclude := newPatterns(s.Exclude)
+	errInclude := validatePatterns(s.Include)
+	errExclude := validatePatterns(s.Exclude)
 	groups, errGroups := parseLocalGroups(s.LocalGroups)
 	if err := errors.Join(errURL, errInclude, errExclude, errGroups); err != nil {
 		return nil, err
 	}
+	filter := newFilter(s.Include, s.Exclude)
+	filter.LogWarnings(env.Log)
 	login := login{at: at, username: s.Username, password: s.Password, timeout: time.Duration(s.Timeout)}
 	return &source{
-		at: at, filter: filter{include, exclude}, localGroups: groups, checkTraverse: s.CheckTraverse, hasReaders: env.HasReaders,
+		at: at, filter: filter, localGroups: groups, checkTraverse: s.CheckTraverse, hasReaders: env.HasReaders,
 		askShare: shareDescriptor, listing: newPool(login, s.Connections), reading: newPool(login, s.Connections),
 	}, nil
 }

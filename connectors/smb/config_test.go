@@ -64,9 +64,9 @@ func TestIncludeEntersOnlyFoldersThatCanMatch(t *testing.T) {
 		{"HR/**", "hr/a/b", true}, {"HR/**", "IT", false}, {"*.txt", "HR", false}, {"*/20??/*.txt", "HR/2026", true},
 		{"*/20??/*.txt", "HR/2026/old", false}, {"{HR/pay,IT}/*", "HR/pay", true}, {"**/*.txt", "a/b", true},
 	} {
-		include, err := newPatterns([]string{c.pattern})
-		must(t, err)
-		if got := (filter{include: include}).wants(c.folder, true); got != c.want {
+		include := []string{c.pattern}
+		must(t, validatePatterns(include))
+		if got := newFilter(include, nil).wants(c.folder, true); got != c.want {
 			t.Errorf("%+v: %t", c, got)
 		}
 	}
