@@ -12,8 +12,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/connectors/internal/filewatch"
 	"github.com/aclsync/aclsync/identity"
-	"github.com/aclsync/aclsync/internal/filewatch"
 )
 
 var errNotLinux = errors.New("a files source works only on Linux, because it applies the Linux kernel's permission rules; " +

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/aclsync/aclsync/connectors"
-	"github.com/aclsync/aclsync/internal/filewatch"
+	"github.com/aclsync/aclsync/connectors/internal/filewatch"
 )
 
 // Watch implements connectors.Watcher.
