@@ -28,14 +28,16 @@ Exit status: 0 no differences, 1 failed, 2 wrong usage or configuration, 3 diffe
 			if _, err := sourceNames(a, args); err != nil {
 				return err
 			}
-			if o.Source = args[0]; o.Sample < 1 {
+			o.Source = args[0]
+			if o.Sample < 1 {
 				return usage("--sample is a number of pairs, from 1")
 			}
 			report, err := audit.Run(ctx, newExplainer(a), o)
 			if report == nil {
 				return err
 			}
-			if printErr := c.print(report, func() error { return c.printAudit(report) }); err != nil || printErr != nil {
+			printErr := c.print(report, func() error { return c.printAudit(report) })
+			if err != nil || printErr != nil {
 				return cmp.Or(err, printErr)
 			}
 			return auditStatus(report)

@@ -110,7 +110,8 @@ func warnings(a *app.App) []string {
 		if source.MaxStaleness == 0 {
 			missing = append(missing, "max_staleness")
 		}
-		if _, ok := a.Catalog.Sources[name].Connector.(connectors.Watcher); source.Watch && !ok {
+		_, canWatch := a.Catalog.Sources[name].Connector.(connectors.Watcher)
+		if source.Watch && !canWatch {
 			warnings = append(warnings, fmt.Sprintf("sources.%s.watch does nothing, because a %s source cannot be watched", name, source.Type))
 		}
 		if len(missing) > 0 {

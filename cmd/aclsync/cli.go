@@ -72,7 +72,7 @@ func (c *cli) withCluster(run func(ctx context.Context, a *app.App, args []strin
 	})
 }
 
-// sources checks the names from a command line. None stands for all.
+// sourceNames checks the names from a command line. An empty list stands for every source.
 func sourceNames(a *app.App, names []string) ([]string, error) {
 	for _, name := range names {
 		if a.Catalog.Sources[name] == nil {

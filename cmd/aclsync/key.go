@@ -72,10 +72,13 @@ func (c *cli) keyIssueCommand() *cobra.Command {
 
 func (o *issueOptions) request(args []string) (keys.Request, error) {
 	r := o.Request
-	if (len(args) == 0) == (r.Service == "") {
+	forPerson := len(args) > 0
+	forService := r.Service != ""
+	if forPerson == forService {
 		return r, usage("give either a person as the argument, or a service with --service NAME")
 	}
-	r.User, r.TTL = strings.Join(args, ""), time.Duration(o.ttl.Duration)
+	r.User = strings.Join(args, "")
+	r.TTL = time.Duration(o.ttl.Duration)
 	if o.extendedACL && len(o.rules)+len(r.Roles) == 0 {
 		return r, usage("--extended-acl needs a --rule or a --role")
 	}
@@ -183,7 +186,9 @@ func (c *cli) keyInvalidateCommand() *cobra.Command {
 }
 
 func findKeys(ctx context.Context, a *app.App, ids []string, user string) (found []keys.Key, err error) {
-	if (len(ids) == 0) == (user == "") {
+	byID := len(ids) > 0
+	byUser := user != ""
+	if byID == byUser {
 		return nil, usage("name keys by id, or a person with --user")
 	}
 	if user != "" {

@@ -16,11 +16,15 @@ func (c *cli) newLogger() (*zap.Logger, error) {
 		return nil, errors.New("--log-level is debug, info, warn or error")
 	}
 	settings := zap.NewProductionEncoderConfig()
-	settings.EncodeTime, settings.EncodeDuration, settings.ConsoleSeparator = zapcore.RFC3339TimeEncoder, zapcore.StringDurationEncoder, " "
-	encoder, sink := zapcore.NewJSONEncoder(settings), c.errOut
+	settings.EncodeTime = zapcore.RFC3339TimeEncoder
+	settings.EncodeDuration = zapcore.StringDurationEncoder
+	settings.ConsoleSeparator = " "
+	encoder := zapcore.NewJSONEncoder(settings)
+	sink := c.errOut
 	switch c.logFormat {
 	case "text":
-		encoder, sink = zapcore.NewConsoleEncoder(settings), lineWriter{c.errOut, isTerminal(c.errOut)}
+		encoder = zapcore.NewConsoleEncoder(settings)
+		sink = lineWriter{c.errOut, isTerminal(c.errOut)}
 	case "json":
 	default:
 		return nil, errors.New("--log-format is text or json")

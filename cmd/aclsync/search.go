@@ -23,7 +23,8 @@ func (c *cli) searchCommand() *cobra.Command {
 			if search.User == "" {
 				return usage("name the person with --as USER")
 			}
-			search.Text, search.By = strings.Join(args, " "), byCommand
+			search.Text = strings.Join(args, " ")
+			search.By = byCommand
 			found, err := newExplainer(a).Search(ctx, search)
 			if err != nil {
 				return err

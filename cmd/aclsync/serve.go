@@ -53,7 +53,7 @@ type daemon struct {
 	current atomic.Pointer[generation]
 }
 
-// A generation is everything that one reading of the configuration makes.
+// A generation is everything that is built from one version of the configuration.
 type generation struct {
 	*app.App
 	scheduler   *scheduler.Scheduler
@@ -61,7 +61,7 @@ type generation struct {
 	certificate *tls.Certificate
 	// waiting counts the requests in its gateway's queues.
 	waiting func() int
-	// stop ends its service, and waits for that.
+	// stop ends its scheduler, and waits for that.
 	stop func()
 }
 
@@ -85,8 +85,13 @@ func (d *daemon) run(ctx context.Context) error {
 	errorLog, _ := zap.NewStdLogAt(d.log, zap.WarnLevel)
 	server := &http.Server{
 		Handler:           http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { d.current.Load().handler.ServeHTTP(w, r) }),
-		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: 5 * time.Minute, IdleTimeout: 2 * time.Minute,
-		MaxHeaderBytes: 64 << 10, ErrorLog: errorLog, ConnState: share.LimitIdle(maxIdleConnections),
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       time.Minute,
+		WriteTimeout:      5 * time.Minute,
+		IdleTimeout:       2 * time.Minute,
+		MaxHeaderBytes:    64 << 10,
+		ErrorLog:          errorLog,
+		ConnState:         share.LimitIdle(maxIdleConnections),
 	}
 	d.begin(ctx, first)
 	defer func() { d.current.Load().stop() }()
@@ -112,7 +117,7 @@ func (d *daemon) run(ctx context.Context) error {
 	}
 }
 
-// prepare reads the configuration. A cluster that is away is no fault of that: we wait for it.
+// prepare reads the configuration, and builds everything that depends on it.
 func (d *daemon) prepare(ctx context.Context) (*generation, error) {
 	a, err := d.load()
 	if err != nil {
@@ -121,7 +126,8 @@ func (d *daemon) prepare(ctx context.Context) (*generation, error) {
 	g := &generation{App: a, scheduler: scheduler.New(a)}
 	if files := a.Config.Server.TLS; files != nil {
 		certificate, err := tls.LoadX509KeyPair(string(files.CertFile), string(files.KeyFile))
-		if g.certificate = &certificate; err != nil {
+		g.certificate = &certificate
+		if err != nil {
 			a.Close()
 			return nil, usage("%s: server.tls: %w", a.Config.File, err)
 		}
@@ -130,8 +136,11 @@ func (d *daemon) prepare(ctx context.Context) (*generation, error) {
 	defer cancel()
 	err = a.Store.Prepare(reaching)
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
-	// On a reload, the old cluster may still work.
-	if untrusted || errors.Is(err, store.ErrNewer) || cluster.HasStatus(err, http.StatusUnauthorized) || err != nil && d.current.Load() != nil {
+	// At the start, a cluster that cannot be reached is waited for. On a reload any error is final,
+	// because the old configuration may still work.
+	isPermanent := untrusted || errors.Is(err, store.ErrNewer) || cluster.HasStatus(err, http.StatusUnauthorized)
+	isReload := d.current.Load() != nil
+	if isPermanent || (err != nil && isReload) {
 		a.Close()
 		return nil, err
 	}
@@ -169,10 +178,17 @@ func (d *daemon) begin(ctx context.Context, g *generation) {
 	}()
 }
 
+// needsRestart reports a change that the open listener cannot follow.
+func needsRestart(old, next *generation) bool {
+	addressChanged := next.Config.Server.Listen != old.Config.Server.Listen
+	tlsSwitched := (next.certificate == nil) != (old.certificate == nil)
+	return addressChanged || tlsSwitched
+}
+
 func (d *daemon) reload(ctx context.Context) {
 	old := d.current.Load()
 	g, err := d.prepare(ctx)
-	if err == nil && (g.Config.Server.Listen != old.Config.Server.Listen || (g.certificate == nil) != (old.certificate == nil)) {
+	if err == nil && needsRestart(old, g) {
 		g.Close()
 		err = errors.New("a change of server.listen, or turning server.tls on or off, needs a restart")
 	}

@@ -88,7 +88,9 @@ func (c *cli) setup(ctx context.Context, a *app.App, o setupOptions) error {
 
 func (c *cli) signIn(login config.Cluster, admin string) (*cluster.Client, error) {
 	if admin != "" {
-		if login.Username, login.Password = admin, config.NewSecret(os.Getenv(adminPasswordVariable)); !login.Password.IsSet() {
+		login.Username = admin
+		login.Password = config.NewSecret(os.Getenv(adminPasswordVariable))
+		if !login.Password.IsSet() {
 			return nil, usage("--admin needs that account's password in $%s", adminPasswordVariable)
 		}
 	}

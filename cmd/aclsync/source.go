@@ -51,7 +51,8 @@ func (c *cli) removeSource(ctx context.Context, a *app.App, name string, yes boo
 	if err := a.Store.Prepare(ctx); err != nil {
 		return err
 	}
-	if indexes, err = scheduler.New(a).Remove(ctx, name); err != nil {
+	indexes, err = scheduler.New(a).Remove(ctx, name)
+	if err != nil {
 		return err
 	}
 	gateway.Outwait()

@@ -43,12 +43,14 @@ func (c *cli) printStatus(report status.Report, history bool) error {
 			notes = append(notes, fmt.Sprintf("%s is not being served: %s", source.Name, source.Stopped))
 		}
 		for _, kind := range store.Kinds {
-			side, last := source.Side(kind), "none"
+			side := source.Side(kind)
+			last := "none"
 			if len(side.Runs) > 0 {
 				last = fmt.Sprintf("%s, %s", side.Runs[0].Status, relative(side.Runs[0].Started, ""))
 			}
 			table.Row(source.Name, kind, side.Indexed, last, relative(side.Complete, "never"), relative(side.Next, "not scheduled"), activity(side))
-			notes, runs = append(notes, sideNotes(fmt.Sprintf("%s %s", source.Name, kind), side)...), append(runs, side.Runs...)
+			notes = append(notes, sideNotes(fmt.Sprintf("%s %s", source.Name, kind), side)...)
+			runs = append(runs, side.Runs...)
 		}
 	}
 	err := table.Flush()
@@ -101,7 +103,8 @@ func activity(side *status.Side) string {
 }
 
 func relative(t time.Time, none string) string {
-	switch d := time.Until(t).Round(time.Second); {
+	d := time.Until(t).Round(time.Second)
+	switch {
 	case t.IsZero():
 		return none
 	case d > 0:

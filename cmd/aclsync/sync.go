@@ -61,18 +61,23 @@ func (c *cli) sync(ctx context.Context, a *app.App, args []string, o syncOptions
 	syncs := scheduler.New(a)
 	syncs.Observe = c.observer()
 	var results []run.Result
-	if o.access || !o.content {
+	// With neither flag, both syncs run.
+	syncsAccess := o.access || !o.content
+	syncsContent := o.content || !o.access
+	if syncsAccess {
 		results = syncs.Sync(ctx, names, store.KindAccess, o.Options)
 		o.AfterAccess = true
 	}
 	for _, name := range names {
-		if (o.content || !o.access) && ctx.Err() == nil {
+		if syncsContent && ctx.Err() == nil {
 			results = append(results, syncs.Sync(ctx, []string{name}, store.KindContent, o.Options)...)
 		}
 	}
+	changedContent := func(r run.Result) bool { return r.Kind == store.KindContent && r.Seen > r.Unchanged }
 	switch {
 	case o.DryRun:
-	case slices.ContainsFunc(results, func(r run.Result) bool { return r.Kind == store.KindContent && r.Seen > r.Unchanged }):
+	// Nothing was written, so there is no cache to wait for.
+	case slices.ContainsFunc(results, changedContent):
 		gateway.Outwait() // There may be a new index or field.
 	default:
 		keys.Outwait()
@@ -117,7 +122,7 @@ func (c *cli) printRuns(results []run.Result) error {
 		}
 		return err
 	})
-	// Sources that share a directory share its fault, which is said once.
+	// Sources that share a directory fail with the same message, which is printed once.
 	var messages []string
 	runs := map[string][]string{}
 	for _, r := range results {

@@ -21,7 +21,8 @@ func safeLines(text string) string { return escapeControls(text, "\n\t") }
 func escapeControls(text, keep string) string {
 	var b strings.Builder
 	for _, r := range text {
-		if (unicode.IsControl(r) || unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp)) && !strings.ContainsRune(keep, r) {
+		isControl := unicode.IsControl(r) || unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
+		if isControl && !strings.ContainsRune(keep, r) {
 			b.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
 		} else {
 			b.WriteRune(r)

@@ -11,7 +11,7 @@ import (
 
 var errNoSMB = errors.New("this aclsync was built without SMB (the build tag nosmb); use a standard build")
 
-// absentSMB takes the required keys, so that their faults do not bury the real one.
+// absentSMB accepts the required settings, so that errors about them do not bury the real one.
 type absentSMB struct {
 	URL      string        `yaml:"url"`
 	Username string        `yaml:"username"`

@@ -101,11 +101,13 @@ func (d *descriptors) add(entry indexPrivileges) error {
 	if err != nil {
 		return err
 	}
-	if rule.Permission, err = roles.ParsePermission(privileges...); err != nil {
+	rule.Permission, err = roles.ParsePermission(privileges...)
+	if err != nil {
 		return err
 	}
 	var role roles.Role
-	for _, rule.Pattern = range entry.Names {
+	for _, name := range entry.Names {
+		rule.Pattern = name
 		if rule.ForAPI() {
 			return fmt.Errorf("%.100q is not the name of an index", rule.Pattern)
 		}
@@ -130,7 +132,8 @@ func (d *descriptors) limits(entry indexPrivileges) (rule roles.Rule, err error)
 	if err != nil {
 		return rule, err
 	}
-	if user = identity.FoldName(user); d.user == "" {
+	user = identity.FoldName(user)
+	if d.user == "" {
 		d.user = user
 	} else if user != "" && user != d.user {
 		return rule, fmt.Errorf("the queries are those of %.100s and %.100s, and a key belongs to one person", d.user, user)

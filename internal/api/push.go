@@ -24,8 +24,11 @@ import (
 func (a *API) pushRoutes(route router) {
 	const source = "/_aclsync/sources/{name}/"
 	for path, action := range map[string]pushed.Action{
-		"documents": pushed.PutDocuments, "documents/delete": pushed.DeleteDocuments, "permissions": pushed.SetPermissions,
-		"identities": pushed.PutIdentities, "identities/delete": pushed.DeleteIdentities,
+		"documents":         pushed.PutDocuments,
+		"documents/delete":  pushed.DeleteDocuments,
+		"permissions":       pushed.SetPermissions,
+		"identities":        pushed.PutIdentities,
+		"identities/delete": pushed.DeleteIdentities,
 	} {
 		route("POST "+source+path, a.pushing(func(p push) (any, error) { return p.lines(action) }, "wait"))
 	}
@@ -51,7 +54,10 @@ func (a *API) pushing(handle func(push) (any, error), parameters ...string) hand
 			token = sources.PushToken(source.Config)
 		}
 		scheme, presented, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		if !equal(strings.TrimSpace(presented), token.Reveal()) || !token.IsSet() || !strings.EqualFold(scheme, "Bearer") {
+		// The comparison runs even for an unknown source, so that its timing gives nothing away.
+		matches := equal(strings.TrimSpace(presented), token.Reveal())
+		isBearer := strings.EqualFold(scheme, "Bearer")
+		if !matches || !token.IsSet() || !isBearer {
 			return nil, refuse(http.StatusUnauthorized, "send the token of this push source as `Authorization: Bearer`")
 		}
 		for name := range r.URL.Query() {
@@ -131,9 +137,10 @@ func (p push) lines(action pushed.Action) (any, error) {
 		return nil, err
 	}
 	// What is stored must get its trigger, even if the caller hangs up or the rest fails.
-	stored := p.inbox.Store(context.WithoutCancel(p.Context()), batch)
+	storeErr := p.inbox.Store(context.WithoutCancel(p.Context()), batch)
 	work, err := p.trigger(batch.Hint())
-	if err = errors.Join(stored, err); err != nil {
+	err = errors.Join(storeErr, err)
+	if err != nil {
 		return nil, err
 	}
 	answer := struct {
@@ -186,12 +193,12 @@ func (p push) begin() (any, error) {
 }
 
 func (p push) commit() (any, error) {
-	despite, err := p.flag("ignore_rejected")
+	ignoreRejected, err := p.flag("ignore_rejected")
 	if err != nil {
 		return nil, err
 	}
 	id := p.PathValue("id")
-	sides, err := p.inbox.Commit(context.WithoutCancel(p.Context()), id, despite)
+	sides, err := p.inbox.Commit(context.WithoutCancel(p.Context()), id, ignoreRejected)
 	if err != nil {
 		return nil, err
 	}
@@ -212,7 +219,7 @@ func (p push) abandon() (any, error) {
 	return snapshotAnswer{id, progress}, err
 }
 
-// resync has the sides compared in full, and waits for that.
+// resync asks for a full sync of the given kinds, and waits for it.
 func (p push) resync(event string, sides []store.Kind) (*pushed.Progress, error) {
 	p.api.Log.Named("audit").Info(event, zap.String("source", p.source.Name), zap.String("snapshot", p.PathValue("id")))
 	work, err := p.trigger(connectors.Hint{Documents: slices.Contains(sides, store.KindContent), People: slices.Contains(sides, store.KindAccess)})

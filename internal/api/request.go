@@ -21,7 +21,7 @@ import (
 // maxBody bounds a request to our own routes.
 const maxBody = 1 << 20
 
-// A caller is the holder of one of the configured tokens, named by its key in the configuration.
+// A caller is the holder of one of the configured tokens, named by the token's setting.
 type caller string
 
 const (
@@ -67,21 +67,24 @@ func (a *API) authorise(r *http.Request, callers []caller) (caller, error) {
 		return "", refuse(http.StatusNotFound, "this route is off until server.%s is set", callers[0])
 	}
 	scheme, presented, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	isBearer := strings.EqualFold(scheme, "Bearer")
 	for who, token := range tokens {
-		switch {
-		case !strings.EqualFold(scheme, "Bearer") || !token.IsSet() || !equal(strings.TrimSpace(presented), token.Reveal()):
-		case slices.Contains(callers, who):
-			return who, nil
-		default:
+		matches := isBearer && token.IsSet() && equal(strings.TrimSpace(presented), token.Reveal())
+		if !matches {
+			continue
+		}
+		if !slices.Contains(callers, who) {
 			return "", refuse(http.StatusForbidden, "the %s may not use this route", who)
 		}
+		return who, nil
 	}
 	return "", refuse(http.StatusUnauthorized, "send the %s as `Authorization: Bearer`", callers[0])
 }
 
-// equal takes a time that tells nothing of the secret, not even its length.
+// equal compares in constant time, which reveals nothing about the secret, not even its length.
 func equal(a, b string) bool {
-	x, y := sha256.Sum256([]byte(a)), sha256.Sum256([]byte(b))
+	x := sha256.Sum256([]byte(a))
+	y := sha256.Sum256([]byte(b))
 	return subtle.ConstantTimeCompare(x[:], y[:]) == 1
 }
 
@@ -115,8 +118,8 @@ func (r *request) decode(out any) error {
 	return nil
 }
 
-// checkSources refuses an empty list, which is what a caller's own choice of no source comes to.
-// It must not be taken for no choice, which means every source.
+// checkSources refuses an empty list. A caller who chose no source must not be treated as one who left
+// the list out, which means every source.
 func checkSources(sources []string) error {
 	if sources != nil && len(sources) == 0 {
 		return refuse(http.StatusBadRequest, "sources is empty; name at least one, or leave it out for every source that knows the person")
@@ -136,7 +139,7 @@ func refuse(status int, format string, args ...any) error {
 	return refusal{status, fmt.Sprintf(format, args...)}
 }
 
-// fail answers in the engine's shape, so that a client needs one way to read errors.
+// fail answers in the cluster's shape, so that a client needs one way to read errors.
 func (a *API) fail(w http.ResponseWriter, r *http.Request, err error) {
 	status := http.StatusServiceUnavailable
 	if refused, ok := errors.AsType[refusal](err); ok {

@@ -44,7 +44,8 @@ func (p keyParts) hasDescriptors() bool {
 	return p.Descriptors != nil && string(p.Descriptors) != "null"
 }
 
-// request makes a key that is no person's into that of a service with the given name.
+// request describes the key to issue. If its descriptors name no person, it belongs to a service with
+// the given name.
 func (p keyParts) request(r *request, name string) (keys.Request, error) {
 	request := keys.Request{Name: name, TTL: time.Duration(p.Expiration), By: string(r.caller)}
 	if p.Metadata != nil {
@@ -64,7 +65,9 @@ func (p keyParts) request(r *request, name string) (keys.Request, error) {
 	for _, warning := range read.warnings {
 		r.warn(warning)
 	}
-	request.Own, request.Descriptors, request.User = read.roles, p.Descriptors, read.user
+	request.Own = read.roles
+	request.Descriptors = p.Descriptors
+	request.User = read.user
 	if read.user == "" {
 		request.Service = name
 	}
@@ -159,10 +162,15 @@ func (a *API) choose(r *request, c keyChoice) (found []keys.Key, err error) {
 			return nil, err
 		}
 	}
-	return slices.DeleteFunc(found, func(k keys.Key) bool {
-		return c.Name != "" && !query.Match(c.Name, k.Name) || cmp.Or(c.Realm, realm) != realm ||
-			c.Username != "" && k.Service != c.Username && k.User != identity.FoldName(c.Username)
-	}), err
+	return slices.DeleteFunc(found, func(k keys.Key) bool { return !c.matches(k) }), err
+}
+
+// matches reports whether a key has the chosen name, realm and holder.
+func (c keyChoice) matches(k keys.Key) bool {
+	nameFits := c.Name == "" || query.Match(c.Name, k.Name)
+	realmFits := c.Realm == "" || c.Realm == realm
+	holderFits := c.Username == "" || k.Service == c.Username || k.User == identity.FoldName(c.Username)
+	return nameFits && realmFits && holderFits
 }
 
 type apiKey struct {
@@ -208,8 +216,9 @@ func (a *API) getAPIKeys(r *request) (any, error) {
 		Keys []apiKey `json:"api_keys"`
 	}
 	answer.Keys = []apiKey{}
+	activeOnly := params.Has("active_only") && params.Get("active_only") != "false"
 	for _, k := range found {
-		if !params.Has("active_only") || params.Get("active_only") == "false" || k.Live(time.Now()) {
+		if !activeOnly || k.Live(time.Now()) {
 			answer.Keys = append(answer.Keys, showAPIKey(k))
 		}
 	}
@@ -225,7 +234,10 @@ func (a *API) invalidateAPIKeys(r *request) (any, error) {
 	if err := r.decode(&c); err != nil {
 		return nil, err
 	}
-	if len(c.ids()) == 0 && (c.IDs != nil || c.Name+c.Username+c.Realm == "" && !c.Owner) {
+	// An empty list of ids, or no choice at all, must not be taken to mean every key.
+	hasFilter := c.Name != "" || c.Username != "" || c.Realm != "" || c.Owner
+	choosesByFilter := hasFilter && c.IDs == nil
+	if len(c.ids()) == 0 && !choosesByFilter {
 		return nil, refuse(http.StatusBadRequest, "choose keys by ids, which must not be empty, or by name or username")
 	}
 	found, err := a.choose(r, c)

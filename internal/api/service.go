@@ -33,7 +33,8 @@ func (a *API) status(r *request) (any, error) {
 	runs := 1
 	if text := r.URL.Query().Get("runs"); text != "" {
 		var err error
-		if runs, err = strconv.Atoi(text); err != nil || runs < 1 {
+		runs, err = strconv.Atoi(text)
+		if err != nil || runs < 1 {
 			return nil, refuse(http.StatusBadRequest, "runs is a number from 1")
 		}
 	}
@@ -80,8 +81,10 @@ func (a *API) sync(r *request) (any, error) {
 	work := trigger.Work{store.KindAccess: {item}}
 	switch body.Kind {
 	case "full", "incremental":
-		// Force is for the sync that is named, whose preview the administrator has seen.
-		work[store.KindContent], work[store.KindAccess][0].Want = []trigger.Item{item}, trigger.Full
+		// Force applies only to the kind of sync that was named, since that is the preview which the
+		// administrator has seen.
+		work[store.KindContent] = []trigger.Item{item}
+		work[store.KindAccess][0].Want = trigger.Full
 	case "access_control":
 	default:
 		return nil, refuse(http.StatusBadRequest, "kind is full, incremental or access_control")

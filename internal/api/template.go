@@ -57,33 +57,53 @@ func expandQuery(value json.RawMessage) (query []byte, user string, err error) {
 // templatePart finds a tag, or else the escapes and quotes that say whether a tag is inside a string.
 var templatePart = regexp.MustCompile(`\{\{#toJson\}\}\s*([\w.-]+)\s*\{\{/toJson\}\}|\{\{\s*([\w.-]+)\s*\}\}|\{\{|\\.|"`)
 
+// fitsTag reports whether a value can replace a tag without becoming part of the query's syntax.
+func fitsTag(value json.RawMessage, asJSON, inString bool) bool {
+	if asJSON {
+		return !inString
+	}
+	switch value[0] {
+	case '{', '[':
+		return false
+	case '"':
+		return inString
+	}
+	return true
+}
+
 // maxFilled bounds a template that repeats a large parameter.
 const maxFilled = 4 * maxBody
 
 // fillTemplate knows the two Mustache tags that can be filled without a value becoming syntax.
 func fillTemplate(source string, params map[string]json.RawMessage) ([]byte, error) {
 	var out []byte
-	inString, done := false, 0
+	inString := false
+	done := 0
 	for _, at := range templatePart.FindAllStringSubmatchIndex(source, -1) {
 		part := source[at[0]:at[1]]
 		if !strings.HasPrefix(part, "{{") {
-			inString = inString != (part == `"`)
+			if part == `"` {
+				inString = !inString
+			}
 			continue
 		}
 		if part == "{{" {
 			return nil, errors.New("a template may only use {{NAME}} and {{#toJson}}NAME{{/toJson}}")
 		}
-		name, asJSON := source[max(at[2], at[4]):max(at[3], at[5])], at[2] >= 0
+		name := source[max(at[2], at[4]):max(at[3], at[5])]
+		asJSON := at[2] >= 0
 		value := params[name]
 		switch {
 		case value == nil:
 			return nil, fmt.Errorf("the template's params lack %.100q", name)
-		case asJSON && inString, !asJSON && (value[0] == '{' || value[0] == '[' || value[0] == '"' && !inString):
+		case !fitsTag(value, asJSON, inString):
 			return nil, fmt.Errorf(`write a string as "{{%[1]s}}", and a list as {{#toJson}}%[1]s{{/toJson}} without quotes`, name[:min(len(name), 100)])
 		case !asJSON && value[0] == '"':
 			value = value[1 : len(value)-1]
 		}
-		if out, done = append(append(out, source[done:at[0]]...), value...), at[1]; len(out) > maxFilled {
+		out = append(append(out, source[done:at[0]]...), value...)
+		done = at[1]
+		if len(out) > maxFilled {
 			return nil, errors.New("the template is too large once it is filled in")
 		}
 	}

@@ -3,7 +3,6 @@
 package explain
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -11,7 +10,6 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
-	"net/http/httptest"
 	"slices"
 	"strings"
 
@@ -21,6 +19,7 @@ import (
 	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/gateway"
+	"github.com/aclsync/aclsync/internal/gateway/query"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
@@ -71,7 +70,7 @@ type Hit struct {
 func (h Hit) Excerpt() string {
 	passage := slices.Clone(h.Passage)
 	if len(passage) > 1 {
-		// The engine's passages end at sentences, which can be long.
+		// The cluster's passages end at sentences, which can be long.
 		if lead := []rune(passage[0]); len(lead) > 40 {
 			passage[0] = "…" + string(lead[len(lead)-40:])
 		}
@@ -112,7 +111,8 @@ func (l *Explainer) Search(ctx context.Context, s Search) (*Found, error) {
 			found.Warnings = append(found.Warnings, fmt.Sprintf("the source %s is not being served: %s", source, why))
 		}
 	}
-	if found.Answer, err = l.send(ctx, access, "/_search", body); err != nil {
+	found.Answer, err = l.send(ctx, access, "/_search", body)
+	if err != nil {
 		return nil, err
 	}
 	return found, found.read()
@@ -123,14 +123,14 @@ func (l *Explainer) send(ctx context.Context, access *keys.Access, path string, 
 	if err != nil {
 		return nil, err
 	}
-	request, answer := httptest.NewRequestWithContext(ctx, http.MethodPost, path, bytes.NewReader(text)), httptest.NewRecorder()
-	request.Header.Set("Content-Type", "application/json")
-	if l.gateway.ServeAs(answer, request, access); answer.Code == http.StatusOK {
-		return answer.Body.Bytes(), nil
+	answer, err := l.gateway.SearchAs(ctx, access, path, text)
+	if failure, ok := errors.AsType[*query.Failure](err); ok {
+		// The gateway words its errors as the cluster does, so they are shown in the same way.
+		var refusal struct{ Error cluster.Error }
+		_ = json.Unmarshal(failure.JSON(), &refusal) // It was just encoded.
+		return nil, errors.New(cmp.Or(refusal.Error.Error(), http.StatusText(failure.Status)))
 	}
-	var refusal struct{ Error cluster.Error }
-	_ = json.Unmarshal(answer.Body.Bytes(), &refusal)
-	return nil, errors.New(cmp.Or(refusal.Error.Error(), http.StatusText(answer.Code)))
+	return answer, err
 }
 
 func (f *Found) read() error {

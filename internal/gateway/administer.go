@@ -14,8 +14,8 @@ import (
 // An inspection checks what an API's path and body name beyond its own indexes.
 type inspection func(c *call, body gjson.Result, indexes []*index) error
 
-// inspectionOf is the allow-list of an index's other APIs. It is nil for one that could reach
-// further than the gateway can tell.
+// inspectionOf is the allow-list of an index's other APIs. It returns nil for an API that could reach
+// indexes which the gateway cannot check.
 func inspectionOf(api string) inspection {
 	switch api {
 	case "", "_stats", "_segments", "_recovery", "_shard_stores", "_search_shards", "_refresh", "_flush", "_forcemerge",
@@ -77,7 +77,8 @@ func (c *call) requireList() (names []string, indexes []*index, err error) {
 	if len(list) > maxIndexNames {
 		return nil, nil, badRequest("a request may name at most %d indexes", maxIndexNames)
 	}
-	if !strings.Contains(c.route.index, "*") && c.route.index != "_all" {
+	hasPattern := strings.Contains(c.route.index, "*") || c.route.index == "_all"
+	if !hasPattern {
 		for _, name := range list {
 			behind, err := c.require(name)
 			if err != nil {
@@ -96,7 +97,8 @@ func (c *call) requireList() (names []string, indexes []*index, err error) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(selected)) {
 		if x := selected[name].index; c.may(c.use, name, x) {
-			names, indexes = append(names, name), append(indexes, x)
+			names = append(names, name)
+			indexes = append(indexes, x)
 		}
 	}
 	if len(names) == 0 {
@@ -132,7 +134,8 @@ func (c *call) inspectDefinition(body gjson.Result, index string) error {
 			err = c.inspectSettings(content)
 		case key.Str == "aliases":
 			for name, alias := range content.ForEach {
-				if err = c.inspectAlias(name.Str, alias, index); err != nil {
+				err = c.inspectAlias(name.Str, alias, index)
+				if err != nil {
 					break
 				}
 			}
@@ -159,7 +162,8 @@ func hasMember(v gjson.Result, test func(key string, content gjson.Result) bool)
 }
 
 func (c *call) inspectSettings(settings gjson.Result) error {
-	if !c.mayReroute() && hasMember(settings, func(key string, _ gjson.Result) bool { return strings.HasSuffix(key, "_pipeline") }) {
+	namesPipeline := func(key string, _ gjson.Result) bool { return strings.HasSuffix(key, "_pipeline") }
+	if !c.mayUsePipelines() && hasMember(settings, namesPipeline) {
 		return errPipeline
 	}
 	return nil
@@ -167,24 +171,29 @@ func (c *call) inspectSettings(settings gjson.Result) error {
 
 var aliasKeys = strings.Fields("filter routing index_routing search_routing is_write_index is_hidden")
 
-// inspectAlias checks an alias that is to lead to the index of the given name. Rules do not expand
-// aliases, so one that the key may do more with would let it do that to the index.
+// inspectAlias checks a new alias for the index of the given name. Rules match an alias by its own
+// name, so an alias on which the key has more rights would give it those rights on the index.
 func (c *call) inspectAlias(name string, alias gjson.Result, index string) error {
 	if _, err := c.require(name); err != nil {
 		return err
 	}
-	through, direct := c.grant(name), c.grant(index)
-	if through.Admin && !direct.Admin || through.Read.Any() && !direct.Read.Everything() || through.Write.Any() && !direct.Write.Everything() {
+	through := c.grant(name)
+	direct := c.grant(index)
+	addsAdmin := through.Admin && !direct.Admin
+	addsReading := through.Read.Any() && !direct.Read.Everything()
+	addsWriting := through.Write.Any() && !direct.Write.Everything()
+	if addsAdmin || addsReading || addsWriting {
 		return forbidden("the alias [%s] would give this key more than it has on [%s]", name, index)
 	}
 	for key, content := range alias.ForEach {
-		if !slices.Contains(aliasKeys, key.Str) {
+		switch {
+		case !slices.Contains(aliasKeys, key.Str):
 			return query.NotAllowed(key.Str)
-		} else if key.Str == "filter" {
+		case key.Str == "filter":
 			if err := query.CheckClause("filter", []byte(content.Raw)); err != nil {
 				return err
 			}
-		} else if content.Type == gjson.JSON {
+		case content.Type == gjson.JSON:
 			return badRequest("[%s] of an alias must be a single value", key.Str)
 		}
 	}
@@ -192,7 +201,7 @@ func (c *call) inspectAlias(name string, alias gjson.Result, index string) error
 }
 
 func (c *call) inspectAliasRequest(body gjson.Result, _ []*index) error {
-	if c.route.looks() {
+	if c.route.readOnly() {
 		return nil
 	}
 	if c.route.id == "" || len(c.route.rest) > 2 {
@@ -226,7 +235,7 @@ func (c *call) inspectQueries(body gjson.Result, _ []*index) error {
 	return nil
 }
 
-// inspectTermVectors allows for a "doc" in the body, which the engine parses like one that is written.
+// inspectTermVectors allows for a "doc" in the body, which the cluster parses like one that is written.
 func (c *call) inspectTermVectors(body gjson.Result, indexes []*index) error {
 	err := c.checkTakesDocuments(c.route.index, indexes...)
 	hasMember(body, func(key string, content gjson.Result) bool {

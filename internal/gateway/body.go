@@ -19,8 +19,8 @@ import (
 // smallBody is how much of a body is read without asking for memory.
 const smallBody = share.Small / copies
 
-// readBody applies the limit both before and after decompression. Memory for all of a large body
-// is asked for at once, since bodies that had each got a part could only wait for each other.
+// readBody applies the size limit both before and after decompression. It reserves the memory for a
+// large body in one step, because requests that each held a part could block each other for ever.
 func (c *call) readBody(w http.ResponseWriter, r *http.Request) error {
 	if r.Body == nil || r.Body == http.NoBody {
 		return nil
@@ -40,7 +40,7 @@ func (c *call) readBody(w http.ResponseWriter, r *http.Request) error {
 	if err != nil || len(c.body) < smallBody {
 		return c.unreadable(err)
 	}
-	// The wait is ours, and does not count against the caller.
+	// Time spent waiting for memory does not count against the caller's timeout.
 	_ = http.NewResponseController(w).SetReadDeadline(time.Time{})
 	if err := c.claim.HoldBody(c.ctx, copies*most); err != nil {
 		return err
@@ -57,7 +57,8 @@ func (c *call) readBody(w http.ResponseWriter, r *http.Request) error {
 func (c *call) openBody(w http.ResponseWriter, r *http.Request) (io.Reader, int64, error) {
 	limit := int64(c.maxBody)
 	reader := http.MaxBytesReader(w, r.Body, limit)
-	switch encoding := strings.ToLower(r.Header.Get("Content-Encoding")); encoding {
+	encoding := strings.ToLower(r.Header.Get("Content-Encoding"))
+	switch encoding {
 	case "", "identity":
 		if r.ContentLength > 0 {
 			return reader, r.ContentLength, nil
@@ -94,7 +95,8 @@ func allowReading(w http.ResponseWriter, within time.Duration) {
 	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(within)) // A writer in this process has none.
 }
 
-// giveUpOnBody keeps a refusal quick, since net/http reads on in the body before it answers.
+// giveUpOnBody keeps a refusal quick. Otherwise net/http would go on reading the body before it
+// answers.
 func giveUpOnBody(w http.ResponseWriter, r *http.Request) {
 	if r.ContentLength != 0 {
 		w.Header().Set("Connection", "close") // A connection whose deadline has passed is of no more use.

@@ -12,14 +12,14 @@ import (
 
 var actionKeys = slices.Concat(writeOptions, []string{"_index", "_id"})
 
-// A bulkRequest is the lines that have passed so far, written again so that the engine pairs them
-// as we did.
+// A bulkRequest holds the lines that have passed the checks so far. They are written again, so that
+// the cluster pairs actions with documents exactly as the gateway did.
 type bulkRequest struct {
 	*call
 	lines []byte
 	// whole has the indexes that have been checked, and whether the key sees all of each.
 	whole map[string]bool
-	// blind says that it updates documents which the key may not read whole.
+	// blind is set if the request updates documents that the key may not read in full.
 	blind bool
 }
 
@@ -33,13 +33,17 @@ func (c *call) bulk() (reply, error) {
 			return reply{}, err
 		}
 	}
-	for n, rest := 1, c.body; len(rest) > 0; {
+	n := 1
+	rest := c.body
+	for len(rest) > 0 {
 		var line []byte
-		if line, rest, _ = bytes.Cut(rest, []byte("\n")); len(bytes.TrimSpace(line)) == 0 {
+		line, rest, _ = bytes.Cut(rest, []byte("\n"))
+		if len(bytes.TrimSpace(line)) == 0 {
 			continue
 		}
 		var err error
-		if rest, err = b.add(line, rest); err != nil {
+		rest, err = b.add(line, rest)
+		if err != nil {
 			return reply{}, fmt.Errorf("action %d: %w", n, err)
 		}
 		n++
@@ -81,7 +85,8 @@ func (b *bulkRequest) add(line, rest []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if b.lines = append(append(b.lines, line...), '\n'); action == "delete" {
+	b.lines = append(append(b.lines, line...), '\n')
+	if action == "delete" {
 		return rest, nil
 	}
 	document, rest, _ := bytes.Cut(rest, []byte("\n"))
@@ -90,7 +95,8 @@ func (b *bulkRequest) add(line, rest []byte) ([]byte, error) {
 	}
 	if action == "update" {
 		b.blind = b.blind || !b.whole[index]
-		if document, err = b.checkUpdate(index, document); err != nil {
+		document, err = b.checkUpdate(index, document)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -102,9 +108,12 @@ func (b *bulkRequest) checkAction(line []byte) (action, index string, err error)
 	var options gjson.Result
 	members := 0
 	for key, content := range gjson.ParseBytes(line).ForEach {
-		action, options, members = key.Str, content, members+1
+		action = key.Str
+		options = content
+		members++
 	}
-	if members != 1 || !options.IsObject() || !slices.Contains([]string{"index", "create", "update", "delete"}, action) {
+	isKnown := slices.Contains([]string{"index", "create", "update", "delete"}, action)
+	if members != 1 || !options.IsObject() || !isKnown {
 		return "", "", badRequest("each action of [_bulk] is one of index, create, update and delete, with an object")
 	}
 	index = b.route.index
@@ -115,7 +124,7 @@ func (b *bulkRequest) checkAction(line []byte) (action, index string, err error)
 		return "", "", err
 	}
 	for key, content := range options.ForEach {
-		// The engine reads the members of an unexpected object as if they were the action's own.
+		// The cluster reads the members of an unexpected object as if they were the action's own.
 		if content.Type == gjson.JSON {
 			return "", "", badRequest("[%.100s] in an action of [_bulk] must be a single value", key.Str)
 		}

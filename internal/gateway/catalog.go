@@ -22,10 +22,10 @@ const MetadataTTL = 250 * time.Millisecond
 // and mappings, as well as keys and tokens.
 func Outwait() { time.Sleep(max(MetadataTTL, keys.ReadingTTL)) }
 
-// homePattern covers every source's index, so one reading serves nearly all requests.
-const homePattern = store.ContentPrefix + "*"
+// contentPattern covers every source's index, so one lookup serves nearly all requests.
+const contentPattern = store.ContentPrefix + "*"
 
-// A catalog shares recent readings of index metadata among requests.
+// A catalog caches index metadata briefly, for all requests.
 type catalog struct {
 	*ttlcache.Cache[[]*index]
 
@@ -38,16 +38,16 @@ func newCatalog(c *cluster.Client) *catalog {
 	return &catalog{Cache: ttlcache.New(MetadataTTL, read)}
 }
 
-// lookup returns indexes among which are all that a name leads to, from a reading that began no
-// earlier than the given time.
+// lookup returns a list that includes every index that the name leads to, and may include others. The
+// metadata was requested no earlier than since.
 func (c *catalog) lookup(ctx context.Context, name string, since time.Time) ([]*index, error) {
 	if strings.HasPrefix(name, store.ContentPrefix) {
-		name = homePattern
+		name = contentPattern
 	}
 	return c.GetSince(ctx, name, since)
 }
 
-// noteWrite is for a write through this gateway, which may have added an index or a field.
+// noteWrite records a write through this gateway, which may have added an index or a field.
 func (c *catalog) noteWrite() {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -63,10 +63,12 @@ func (c *call) getOne() (query.Document, error) {
 	return docs[0], nil
 }
 
-// get sends nothing unless every document may be asked for. Each search takes a turn of its own.
+// get sends nothing to the cluster unless the key may ask for every document. Each search waits for a
+// turn of its own.
 func (c *call) get(gets *query.Gets) ([]query.Document, error) {
 	for _, s := range gets.Searches {
-		if name := s.Target.Indexes[0]; strings.ContainsAny(name, "*,") || name == "_all" {
+		name := s.Target.Indexes[0]
+		if strings.ContainsAny(name, "*,") || name == "_all" {
 			return nil, badRequest("a document is got from one index, not from [%.255s]", name)
 		}
 	}
@@ -112,7 +114,8 @@ func (c *call) getGroup(gets *query.Gets, n int) ([]query.Document, error) {
 	return gets.ReadHits(n, index, answer), nil
 }
 
-// getDirectly lets a key from which nothing is hidden get what it has just written.
+// getDirectly uses the cluster's real-time get, so that a key can read what it has just written. It
+// applies no filter, so it is only for a key from which nothing in the index is hidden.
 func (c *call) getDirectly(gets *query.Gets, n int) ([]query.Document, error) {
 	body, err := gets.Unfiltered(n)
 	if err != nil {

@@ -59,13 +59,37 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		g.fail(w, r, err)
 		return
 	}
-	g.catalog.Prefetch(homePattern) // If it is due, it is read while the key is checked.
+	g.catalog.Prefetch(contentPattern) // If it is due, it is read while the key is checked.
 	g.serve(w, r, func() (*keys.Access, error) { return g.keys.Authorize(r.Context(), id, secret) })
 }
 
 // ServeAs answers a request as for a key with the given access.
 func (g *Gateway) ServeAs(w http.ResponseWriter, r *http.Request, access *keys.Access) {
 	g.serve(w, r, func() (*keys.Access, error) { return access, nil })
+}
+
+// SearchAs runs a search for a caller in this process, under the same filters and limits as a
+// request from a key with the given access. The path is escaped, and ends in _search. An error is a
+// *query.Failure, which holds only what the key's holder would have been told.
+func (g *Gateway) SearchAs(ctx context.Context, access *keys.Access, path string, body []byte) ([]byte, error) {
+	authorize := func() (*keys.Access, error) { return access, nil }
+	c, err := g.admit(ctx, http.MethodPost, path, "", authorize)
+	if err != nil {
+		return nil, g.failureFor(ctx, err)
+	}
+	defer c.claim.Leave()
+	if c.route.api != "_search" {
+		return nil, badRequest("[%s] is not a search", c.route)
+	}
+	if int64(len(body)) > int64(g.maxBody) {
+		return nil, tooLarge(g.maxBody)
+	}
+	c.body = body
+	answer, err := c.answer()
+	if err != nil {
+		return nil, g.failureFor(ctx, err)
+	}
+	return answer.body, nil
 }
 
 // A call is one request whose key has been checked.
@@ -87,14 +111,16 @@ type call struct {
 	rehearsing bool
 
 	claim *share.Claim
-	// kept is the memory that the request needs between turns, and sending what it needs for this turn's searches.
-	kept, sending int64
+	// kept is the memory that the request needs between turns.
+	kept int64
+	// sending is the further memory that this turn's searches need.
+	sending int64
 	// answered is the size so far of an answer that is put together from parts.
 	answered int64
 }
 
 func (g *Gateway) serve(w http.ResponseWriter, r *http.Request, authorize func() (*keys.Access, error)) {
-	c, err := g.admit(r, authorize)
+	c, err := g.admit(r.Context(), r.Method, r.URL.EscapedPath(), r.URL.RawQuery, authorize)
 	if err == nil {
 		defer c.claim.Leave()
 		err = c.readBody(w, r)
@@ -120,14 +146,15 @@ func (g *Gateway) serve(w http.ResponseWriter, r *http.Request, authorize func()
 	g.send(w, r, answer)
 }
 
-// admit comes before the body, which is not read for a stranger or for an API that the key may not use.
-func (g *Gateway) admit(r *http.Request, authorize func() (*keys.Access, error)) (*call, error) {
-	c := &call{Gateway: g, ctx: r.Context(), authorize: authorize, began: time.Now()}
+// admit checks the key and the route. It runs before the body is read, so that no body is read for an
+// unknown caller or for an API that the key may not use.
+func (g *Gateway) admit(ctx context.Context, method, escapedPath, rawQuery string, authorize func() (*keys.Access, error)) (*call, error) {
+	c := &call{Gateway: g, ctx: ctx, authorize: authorize, began: time.Now()}
 	access, err := authorize()
 	if err != nil {
 		return nil, err
 	}
-	c.route, err = readRoute(r.Method, r.URL.EscapedPath())
+	c.route, err = readRoute(method, escapedPath)
 	if err != nil {
 		return nil, err
 	}
@@ -135,7 +162,7 @@ func (g *Gateway) admit(r *http.Request, authorize func() (*keys.Access, error))
 	if err != nil {
 		return nil, err
 	}
-	c.params, c.style, err = readParams(r.URL.RawQuery, c.verbatim)
+	c.params, c.style, err = readParams(rawQuery, c.verbatim)
 	if err != nil {
 		return nil, err
 	}
@@ -150,7 +177,8 @@ func (c *call) answer() (reply, error) {
 		return reply{}, err
 	}
 	begin := c.checkKey
-	if searches := c.route.readAction().handle != nil; searches {
+	isSearch := c.route.readAction().handle != nil
+	if isSearch {
 		begin = c.takeTurn
 	}
 	if err := begin(); err != nil {

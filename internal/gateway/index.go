@@ -39,15 +39,17 @@ func readIndexes(ctx context.Context, c *cluster.Client, name string) ([]*index,
 		DataStream string           `json:"data_stream"`
 	}
 	params := url.Values{}
-	if name == homePattern {
+	if name == contentPattern {
 		params.Set("expand_wildcards", "all")
 	}
 	err := c.Call(ctx, http.MethodGet, cluster.Path(name), params, nil, &answer)
-	if cluster.IsNoIndex(err) || name != homePattern && cluster.HasStatus(err, http.StatusBadRequest) {
+	chosenByCaller := name != contentPattern
+	switch {
+	case cluster.IsNoIndex(err), chosenByCaller && cluster.HasStatus(err, http.StatusBadRequest):
 		return nil, nil
-	} else if name != homePattern && cluster.HasStatus(err, http.StatusForbidden) {
+	case chosenByCaller && cluster.HasStatus(err, http.StatusForbidden):
 		return nil, errOutOfReach
-	} else if err != nil {
+	case err != nil:
 		return nil, fmt.Errorf("read the metadata of %s: %w", name, err)
 	}
 	var indexes []*index

@@ -5,7 +5,7 @@ import (
 	"fmt"
 )
 
-// A greeting is the answer to GET /. It gives the engine's version, by which clients choose what
+// A greeting is the answer to GET /. It gives the cluster's version, by which clients choose what
 // to send, and nothing that identifies the cluster.
 type greeting struct {
 	Name        string  `json:"name"`
@@ -43,7 +43,8 @@ func (c *call) info() (reply, error) {
 		},
 	}
 	if engine.Product == "OpenSearch" {
-		g.Version.Distribution, g.Tagline = "opensearch", "The OpenSearch Project: https://opensearch.org/"
+		g.Version.Distribution = "opensearch"
+		g.Tagline = "The OpenSearch Project: https://opensearch.org/"
 	}
 	body, err := json.Marshal(g)
 	return ok(body), err

@@ -30,19 +30,32 @@ func (c *call) grant(name string) roles.Grant {
 	return c.access.Roles.Index(name)
 }
 
-// rulesAllow judges a name alone: an alias is not expanded.
+// rulesAllow reports whether the key's rules allow a use of a name. It does not expand an alias.
 func (c *call) rulesAllow(u use, name string) bool {
+	if store.IsOwnName(name) {
+		return false
+	}
 	g := c.grant(name)
-	return !store.IsOwnName(name) && (u == toRead && g.Read.Any() || u == toWrite && g.Write.Any() || g.Admin)
+	switch u {
+	case toRead:
+		return g.Admin || g.Read.Any()
+	case toWrite:
+		return g.Admin || g.Write.Any()
+	default:
+		return g.Admin
+	}
 }
 
-// may is the one decision on using an index under one of its names. x is nil if there is none yet.
+// may decides whether the key may use an index under one of its names. Every route comes here for that
+// decision. x is nil if the index does not exist yet.
 func (c *call) may(u use, name string, x *index) bool {
 	if x == nil {
 		x = &index{name: name}
 	}
+	// No key reaches aclsync's own indexes, apart from those that hold a source's content.
+	isInternal := store.IsOwnName(x.name) || (x.marked() && x.mark.Kind != store.KindContent)
 	switch {
-	case !c.rulesAllow(u, name) || store.IsOwnName(x.name) || x.marked() && x.mark.Kind != store.KindContent:
+	case isInternal, !c.rulesAllow(u, name):
 		return false
 	case !c.personal():
 		return true
@@ -51,17 +64,22 @@ func (c *call) may(u use, name string, x *index) bool {
 		return u == toRead && isHeld
 	}
 	// A source's index that has lost its mark, as by being deleted during a sync, is still its content.
-	return c.access.Key.HasRoles() && !c.access.Departed && !c.isHome(name) && !c.isHome(x.name)
+	if c.isSourceIndex(name) || c.isSourceIndex(x.name) {
+		return false
+	}
+	// A person reaches any other index only through roles, and only until they have left.
+	return c.access.Key.HasRoles() && !c.access.Departed
 }
 
-func (c *call) isHome(name string) bool {
+// isSourceIndex reports whether a name is that of a configured source's content index.
+func (c *call) isSourceIndex(name string) bool {
 	source, hasPrefix := strings.CutPrefix(name, store.ContentPrefix)
 	_, configured := c.sources[source]
 	return hasPrefix && configured
 }
 
-// require checks one name that the engine will be given, and returns the indexes that it leads to.
-// The key must be allowed all of them, since the engine chooses.
+// require checks one name that the cluster will be given, and returns the indexes that it leads to.
+// The key must be allowed all of them, since the cluster chooses.
 func (c *call) require(name string) ([]*index, error) {
 	if err := checkName(name); err != nil {
 		return nil, err
@@ -73,8 +91,13 @@ func (c *call) require(name string) ([]*index, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(indexes) == 0 && !c.may(c.use, name, nil) || slices.ContainsFunc(indexes, func(x *index) bool { return !c.may(c.use, name, x) }) {
+	if len(indexes) == 0 && !c.may(c.use, name, nil) {
 		return nil, c.forbiddenIndex(name)
+	}
+	for _, x := range indexes {
+		if !c.may(c.use, name, x) {
+			return nil, c.forbiddenIndex(name)
+		}
 	}
 	return indexes, nil
 }
@@ -82,16 +105,29 @@ func (c *call) require(name string) ([]*index, error) {
 // seesWhole reports whether nothing at all is hidden from the key under a name.
 func (c *call) seesWhole(name string) bool {
 	indexes, err := c.named(name)
-	return err == nil && c.grant(name).Read.Everything() && !slices.ContainsFunc(indexes, func(x *index) bool {
+	if err != nil || !c.grant(name).Read.Everything() {
+		return false
+	}
+	for _, x := range indexes {
 		mapping, err := x.mapping()
-		return err != nil || x.marked() || mapping.TypeOf(store.TokenField) != "" || x.aliases[name].Filter != nil
-	})
+		if err != nil {
+			return false
+		}
+		hasTokens := x.marked() || mapping.TypeOf(store.TokenField) != ""
+		aliasFilters := x.aliases[name].Filter != nil
+		if hasTokens || aliasFilters {
+			return false
+		}
+	}
+	return true
 }
 
-// limits returns the rules that bound a use of a name, each of which must show a field or document.
-// What a key may not read it may not pick out for writing either, if it may read at all.
+// limits returns the sets of rules that bound a use of a name. A field or document must pass all of
+// them. A key that can read is held to its read rules when it writes too, so that it cannot select
+// hidden documents for a write.
 func (c *call) limits(u use, name string) []roles.Union {
-	switch g := c.grant(name); {
+	g := c.grant(name)
+	switch {
 	case u == toRead:
 		return []roles.Union{g.Read}
 	case g.Read.Any():
@@ -106,6 +142,6 @@ func (c *call) limitsFields(name string) bool {
 	return slices.ContainsFunc(c.limits(toWrite, name), func(rules roles.Union) bool { return rules.Any() && !rules.AllFields() })
 }
 
-// mayReroute reports whether the key may name an ingest pipeline, which can send a document to any
-// index. One that may define pipelines is as strong as our own account already.
-func (c *call) mayReroute() bool { return !c.personal() && c.access.Roles.API("_ingest").Admin }
+// mayUsePipelines reports whether the key may name an ingest pipeline, which can send a document to any
+// index. A key that may define pipelines already has all the power of aclsync's own account.
+func (c *call) mayUsePipelines() bool { return !c.personal() && c.access.Roles.API("_ingest").Admin }

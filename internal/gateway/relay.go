@@ -13,7 +13,7 @@ import (
 	"github.com/aclsync/aclsync/internal/gateway/query"
 )
 
-// passOn is for a key with admin on a top-level API. Nothing is inspected.
+// passOn forwards a request without inspecting it. It is for a key with admin on a top-level API.
 func (c *call) passOn() (reply, error) { return c.forward(c.route.path(), c.params, c.body) }
 
 var errNotRepeated = query.NewFailure(http.StatusServiceUnavailable, "cluster_unavailable_exception",
@@ -24,12 +24,13 @@ var errNotRepeated = query.NewFailure(http.StatusServiceUnavailable, "cluster_un
 func (c *call) forward(path string, params url.Values, body []byte) (reply, error) {
 	ctx := c.ctx
 	req := cluster.Request{Method: c.route.method, Path: path, Query: params, Body: body}
-	if !c.route.looks() {
+	if !c.route.readOnly() {
 		req.Room = func(ctx context.Context, size int64) error { return c.afterWrite(c.makeRoom(ctx, size)) }
 		defer c.catalog.noteWrite()
 		attempts := 0
 		ctx = cluster.Guarded(ctx, func(context.Context) error {
-			if attempts++; attempts > 1 {
+			attempts++
+			if attempts > 1 {
 				return errNotRepeated
 			}
 			return nil
@@ -38,8 +39,8 @@ func (c *call) forward(path string, params url.Values, body []byte) (reply, erro
 	return c.relay(ctx, req)
 }
 
-// afterWrite reports a lack of room for the answer to a write. Clients answer 413 and 429 by
-// sending the request again.
+// afterWrite reports that there is no memory for the answer to a write. It uses status 400, because
+// after 413 or 429 a client would send the write again.
 func (c *call) afterWrite(err error) error {
 	if err == nil {
 		return nil
@@ -58,7 +59,7 @@ func (c *call) withholdReasons(answer reply) (reply, error) {
 	return withoutReasons(answer), nil
 }
 
-// relay returns the engine's answer, unless that is about our own account.
+// relay returns the cluster's answer, unless that is about our own account.
 func (c *call) relay(ctx context.Context, req cluster.Request) (reply, error) {
 	if req.Room == nil {
 		req.Room = c.makeRoom
@@ -67,7 +68,8 @@ func (c *call) relay(ctx context.Context, req cluster.Request) (reply, error) {
 	if err != nil {
 		return reply{}, err
 	}
-	if res.Status == http.StatusUnauthorized || res.Status == http.StatusForbidden && gjson.GetBytes(res.Body, "error.type").Str == "security_exception" {
+	lacksRights := res.Status == http.StatusForbidden && gjson.GetBytes(res.Body, "error.type").Str == "security_exception"
+	if res.Status == http.StatusUnauthorized || lacksRights {
 		return reply{}, errOutOfReach
 	}
 	answer := reply{status: res.Status, body: query.WithoutNodePaths(res.Body)}
@@ -95,9 +97,12 @@ func withhold(v any) (changed bool) {
 	switch v := v.(type) {
 	case map[string]any:
 		for key, content := range v {
-			if cause, isObject := content.(map[string]any); isObject && (key == "error" || key == "cause" || key == "reason") {
+			cause, isObject := content.(map[string]any)
+			namesError := key == "error" || key == "cause" || key == "reason"
+			if isObject && namesError {
 				kind, _ := cause["type"].(string)
-				v[key], changed = query.NewFailure(0, kind, "the reason is withheld, because it may quote what the key may not read").Cause, true
+				v[key] = query.NewFailure(0, kind, "the reason is withheld, because it may quote what the key may not read").Cause
+				changed = true
 			} else {
 				changed = withhold(content) || changed
 			}

@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -19,7 +20,7 @@ import (
 type reply struct {
 	status int
 	body   []byte
-	// contentType is set for an answer that the engine has already styled.
+	// contentType is set for an answer that the cluster has already styled.
 	contentType string
 	pretty      bool
 }
@@ -59,25 +60,35 @@ func warn(w http.ResponseWriter, text string) {
 	w.Header().Add("Warning", "299 aclsync "+strconv.QuoteToASCII(text))
 }
 
-// fail answers in the engine's shape. An error that was not made for the caller goes to the log
-// alone, since it may name the cluster's address and account.
-func (g *Gateway) fail(w http.ResponseWriter, r *http.Request, err error) {
+// failureFor returns what the caller is told about an error. An error that was not written for the
+// caller goes only to the log, since it may name the cluster's address and account.
+func (g *Gateway) failureFor(ctx context.Context, err error) *query.Failure {
 	err = g.nameSetting(err)
 	failure, forCaller := errors.AsType[*query.Failure](err)
-	if forCaller && err.Error() != failure.Error() { // It says where in the request.
+	refusal, refused := errors.AsType[*query.Refusal](err)
+	switch {
+	case forCaller && err.Error() != failure.Error():
+		// The wrapping error says where in the request the problem is.
 		failure = query.NewFailure(failure.Status, failure.Cause.Type, err.Error())
-	} else if refusal, refused := errors.AsType[*query.Refusal](err); refused {
+	case refused:
 		failure = query.NewFailure(http.StatusBadRequest, refusal.Type, err.Error())
-	} else if errors.Is(err, keys.ErrUnauthorized) {
+	case errors.Is(err, keys.ErrUnauthorized):
 		failure = unauthorized(keys.ErrUnauthorized.Error())
-	} else if !forCaller {
+	case !forCaller:
 		failure = query.NewFailure(http.StatusServiceUnavailable, "cluster_unavailable_exception",
 			"the gateway got no usable answer from the cluster; its log has the cause")
 	}
-	// A stopped source is reported by its sync, and need not be again at every search.
-	if failure.Status >= 500 && failure.Cause.Type != stoppedType && r.Context().Err() == nil {
+	// A stopped source is reported by its sync, so it is not logged again at every search.
+	worthLogging := failure.Status >= 500 && failure.Cause.Type != stoppedType
+	if worthLogging && ctx.Err() == nil {
 		g.log.Warn("request failed", zap.Int("status", failure.Status), zap.Error(err))
 	}
+	return failure
+}
+
+// fail answers with an error in the cluster's format.
+func (g *Gateway) fail(w http.ResponseWriter, r *http.Request, err error) {
+	failure := g.failureFor(r.Context(), err)
 	if failure.Status == http.StatusUnauthorized {
 		w.Header()["Www-Authenticate"] = []string{`Basic realm="aclsync", charset="UTF-8"`, "ApiKey"}
 	}

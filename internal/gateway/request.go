@@ -15,17 +15,19 @@ func credentials(r *http.Request) (id, secret string, err error) {
 	switch strings.ToLower(scheme) {
 	case "apikey", "bearer", "basic":
 		decoded, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(strings.TrimSpace(encoded), "="))
-		if id, secret, ok := strings.Cut(string(decoded), ":"); ok && err == nil {
+		id, secret, hasColon := strings.Cut(string(decoded), ":")
+		if err == nil && hasColon {
 			return id, secret, nil
 		}
 	}
 	return "", "", unauthorized("send a key as `Authorization: ApiKey <base64 of id:api_key>`")
 }
 
-// readParams takes out the URL parameters that style an answer, unless the engine is to do that.
+// readParams takes out the URL parameters that style an answer, unless the cluster is to do that.
 func readParams(rawQuery string, verbatim bool) (params url.Values, s style, err error) {
 	// net/url refuses a bare semicolon, which is at home in a query string.
-	if params, err = url.ParseQuery(strings.ReplaceAll(rawQuery, ";", "%3B")); err != nil {
+	params, err = url.ParseQuery(strings.ReplaceAll(rawQuery, ";", "%3B"))
+	if err != nil {
 		return nil, s, badRequest("the URL's parameters cannot be read: %v", err)
 	}
 	if verbatim {
@@ -35,7 +37,8 @@ func readParams(rawQuery string, verbatim bool) (params url.Values, s style, err
 		return nil, s, badRequest("the parameter [format] is not allowed, except as json")
 	}
 	if params.Has("pretty") {
-		if s.pretty, err = query.Flag("pretty", params.Get("pretty")); err != nil {
+		s.pretty, err = query.Flag("pretty", params.Get("pretty"))
+		if err != nil {
 			return nil, s, err
 		}
 	}

@@ -18,7 +18,7 @@ import (
 
 const (
 	maxIndexNames = 200
-	maxNameBytes  = 255 // as in the engine
+	maxNameBytes  = 255 // as in the cluster
 )
 
 // A selection is the indexes that a list has reached so far, by their own names.
@@ -28,7 +28,7 @@ type reached struct {
 	*index
 	// names are those that led to it.
 	names []string
-	// alone says that one of them led to nothing else that the key may read.
+	// alone is set if one of those names led to no other index that the key may read.
 	alone bool
 }
 
@@ -38,7 +38,7 @@ func (s selection) add(x *index, alone bool, names ...string) {
 }
 
 // resolve turns a list of names and patterns into the concrete indexes that the key may use. The
-// engine is never given the caller's list, so it cannot read it differently.
+// cluster is never given the caller's list, so it cannot read it differently.
 func (c *call) resolve(target query.Target) (selection, error) {
 	names := target.Indexes
 	if len(names) == 0 {
@@ -49,7 +49,8 @@ func (c *call) resolve(target query.Target) (selection, error) {
 	selected := selection{}
 	for i, name := range names {
 		err := checkName(name)
-		switch excluded, excludes := strings.CutPrefix(name, "-"); {
+		excluded, excludes := strings.CutPrefix(name, "-")
+		switch {
 		case err != nil:
 		case excludes && i > 0:
 			maps.DeleteFunc(selected, func(_ string, r reached) bool { return len(r.namesLike(excluded)) > 0 })
@@ -82,13 +83,19 @@ func checkName(name string) error {
 	return nil
 }
 
-// isConcrete is false where the engine would take a name for an API, a list or a pattern.
+// isConcrete is false where the cluster would take a name for an API, a list or a pattern.
 func isConcrete(name string) bool {
-	return name != "" && !strings.ContainsAny(name[:1], "_-+") && strings.Trim(name, ".") != "" &&
-		!strings.ContainsAny(name, `/\?"|,#* `) && !strings.ContainsFunc(name, unicode.IsControl) && utf8.ValidString(name)
+	if name == "" || !utf8.ValidString(name) {
+		return false
+	}
+	startsBadly := strings.ContainsAny(name[:1], "_-+")
+	onlyDots := strings.Trim(name, ".") == ""
+	hasSpecial := strings.ContainsAny(name, `/\?"|,#* `) || strings.ContainsFunc(name, unicode.IsControl)
+	return !startsBadly && !onlyDots && !hasSpecial
 }
 
-// lookup returns indexes among which are all that a name or pattern leads to.
+// lookup returns a list that includes every index that a name or pattern leads to, and may include
+// others.
 func (c *call) lookup(name string) ([]*index, error) {
 	if !c.access.Key.HasRoles() {
 		indexes, err := c.catalog.lookup(c.ctx, name, time.Time{})
@@ -97,9 +104,11 @@ func (c *call) lookup(name string) ([]*index, error) {
 		}
 		return indexes, err
 	}
-	// A sync outwaits what gateways know of its index. Other writers do not.
+	// After it writes, a sync waits until cached metadata has expired. Other writers do not wait, so
+	// their indexes are looked up afresh when a request names them.
 	since := c.began
-	if c.use == toRead && (strings.Contains(name, "*") || strings.HasPrefix(name, store.ContentPrefix)) {
+	mayUseCache := strings.Contains(name, "*") || strings.HasPrefix(name, store.ContentPrefix)
+	if c.use == toRead && mayUseCache {
 		since = c.catalog.lastWrite()
 	}
 	return c.catalog.lookup(c.ctx, name, since)
@@ -109,13 +118,14 @@ func (c *call) lookup(name string) ([]*index, error) {
 // key's rules, since our own account may be refused anything wider.
 func (c *call) lookupsFor(pattern string) []string {
 	if !c.access.Key.HasRoles() {
-		return []string{homePattern}
+		return []string{contentPattern}
 	}
 	var lookups []string
 	for _, rule := range c.access.Roles.Rules() {
 		wide := strings.ReplaceAll(rule.Pattern, "?", "*")
 		switch {
 		case rule.ForAPI() || rule.Permission == roles.Deny || !roles.Overlap(wide, pattern):
+			// The rule opens none of the indexes that were asked for.
 		case query.Match(wide, pattern) && isConcrete(strings.ReplaceAll(pattern, "*", "x")):
 			return []string{pattern}
 		case !slices.Contains(lookups, wide):
@@ -146,11 +156,15 @@ func (c *call) selectPattern(selected selection, pattern string) error {
 	return nil
 }
 
-// fitsPatterns is false for an index that has to be asked for by name: a copy of a synced one, whose
-// tokens no sync keeps true, and one that is denied under its own name but not under an alias.
+// fitsPatterns is false for an index that has to be asked for by name. That is a copy of a synced
+// index, whose permission tokens no sync keeps up to date, or an index that is denied under its own
+// name but not under an alias.
 func (c *call) fitsPatterns(x *index) bool {
 	isCopy := x.marked() && !x.goesBy(store.ContentIndex(x.mark.Source))
-	return (!isCopy || !c.personal()) && !c.access.Roles.Index(x.name).Denied
+	if isCopy && c.personal() {
+		return false
+	}
+	return !c.access.Roles.Index(x.name).Denied
 }
 
 // named returns the indexes that a name leads to.
@@ -173,8 +187,9 @@ func (c *call) selectName(selected selection, name string, ignoreUnavailable boo
 	for _, x := range indexes {
 		selected.add(x, len(indexes) == 1, name)
 	}
-	source, isHome := strings.CutPrefix(name, store.ContentPrefix)
-	switch held, isHeld := c.access.Sources[source]; {
+	source, namesSource := strings.CutPrefix(name, store.ContentPrefix)
+	held, isHeld := c.access.Sources[source]
+	switch {
 	case len(indexes) > 0:
 		return nil
 	case missing && c.may(c.use, name, nil):
@@ -182,7 +197,7 @@ func (c *call) selectName(selected selection, name string, ignoreUnavailable boo
 			return nil
 		}
 		return noSuchIndex(name)
-	case !isHome || !isHeld || c.use != toRead:
+	case !namesSource || !isHeld || c.use != toRead:
 		return c.forbiddenIndex(name)
 	case held.Stopped != "":
 		return stopped(notServed(source, held.Stopped))
@@ -201,8 +216,8 @@ func (c *call) forbiddenIndex(name string) error {
 	return forbidden("this key may not %s the index [%s]", c.use, name)
 }
 
-// views leaves out, with a warning, what is not being served, unless that was asked for by name or
-// is all there is.
+// views returns what the key sees of each selected index. An index that is not being served is left
+// out with a warning. That is an error instead if it was asked for by name, or if no other remains.
 func (c *call) views(selected selection) ([]query.Index, error) {
 	var views []query.Index
 	var leftOut []string
@@ -212,7 +227,8 @@ func (c *call) views(selected selection) ([]query.Index, error) {
 		if err != nil {
 			return nil, fmt.Errorf("index %s: %w", name, err)
 		}
-		switch why := c.whyNotServed(r.index, mapping); {
+		why := c.whyNotServed(r.index, mapping)
+		switch {
 		case why == "":
 			views = append(views, c.view(r.index, mapping, r.names))
 		case r.alone:

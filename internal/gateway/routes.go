@@ -34,8 +34,11 @@ func readRoute(method, escapedPath string) (route, error) {
 		}
 		r.rest = append(r.rest, segment)
 	}
-	if first := r.rest[0]; first != "" && (!strings.HasPrefix(first, "_") || first == "_all") {
-		r.index, r.rest = first, r.rest[1:]
+	first := r.rest[0]
+	isAPI := strings.HasPrefix(first, "_") && first != "_all"
+	if first != "" && !isAPI {
+		r.index = first
+		r.rest = r.rest[1:]
 	}
 	if len(r.rest) > 0 {
 		r.api = r.rest[0]
@@ -48,7 +51,8 @@ func readRoute(method, escapedPath string) (route, error) {
 
 func (r route) uses(methods ...string) bool { return slices.Contains(methods, r.method) }
 
-func (r route) looks() bool { return r.uses(http.MethodGet, http.MethodHead) }
+// readOnly reports whether the method is one that changes nothing.
+func (r route) readOnly() bool { return r.uses(http.MethodGet, http.MethodHead) }
 
 // path returns the escaped path, with the given list in place of the caller's.
 func (r route) path(indexes ...string) string {
@@ -63,16 +67,18 @@ type action struct {
 	handle func(*call) (reply, error)
 	// use is what the key must be allowed on each index that the request names.
 	use use
-	// verbatim leaves the style of the answer to the engine.
+	// verbatim leaves the style of the answer to the cluster.
 	verbatim bool
 }
 
 // action is the allow-list of APIs.
 func (r route) action(access *keys.Access) (action, error) {
-	if r.index == "" && len(r.rest) == 0 && r.looks() {
+	isRoot := r.index == "" && len(r.rest) == 0
+	if isRoot && r.readOnly() {
 		return action{handle: (*call).info}, nil
 	}
-	a, wellFormed := r.readAction(), !slices.Contains(r.rest, "")
+	a := r.readAction()
+	wellFormed := !slices.Contains(r.rest, "")
 	if !access.Key.HasRoles() {
 		if a.handle == nil || !wellFormed {
 			return action{}, forbidden("this key may only search and get documents, not [%s]", r)
@@ -83,7 +89,7 @@ func (r route) action(access *keys.Access) (action, error) {
 		a = r.writeAction()
 	}
 	switch {
-	case !wellFormed || r.index == "" && len(r.rest) == 0:
+	case !wellFormed || isRoot:
 		return action{}, forbidden("this key may not use [%s]", r)
 	case r.index == "":
 		return r.topLevel(access, a)
@@ -100,26 +106,29 @@ func (r route) String() string {
 
 // topLevel decides on an API outside any index. inspected is how the gateway itself would answer.
 func (r route) topLevel(access *keys.Access, inspected action) (action, error) {
-	g, isService := access.Roles.API(r.api), access.Key.Service != ""
-	switch {
-	case g.Denied:
-	case g.Admin && isService:
+	g := access.Roles.API(r.api)
+	isService := access.Key.Service != ""
+	if g.Admin && isService && !g.Denied {
 		return action{handle: (*call).passOn, verbatim: true}, nil
-	case inspected.handle == nil:
-	case inspected.use == toRead && (!isService || g.Read.Any()),
-		inspected.use == toWrite && g.Write.Any(),
-		access.Roles.ExtendedACL() && (r.api == "_mget" || r.api == "_msearch" || r.api == "_bulk"),
-		access.Key.Descriptors != nil: // Elasticsearch's roles have no rules for these.
-		return inspected, nil
 	}
-	return action{}, forbidden("this key may not use the top-level API [%s]", r)
+	mayRead := inspected.use == toRead && (!isService || g.Read.Any())
+	mayWrite := inspected.use == toWrite && g.Write.Any()
+	isBatch := r.api == "_mget" || r.api == "_msearch" || r.api == "_bulk"
+	openedByACL := isBatch && access.Roles.ExtendedACL()
+	// Elasticsearch's role descriptors have no rules for these APIs, so their index rules decide alone.
+	hasDescriptors := access.Key.Descriptors != nil
+	allowed := mayRead || mayWrite || openedByACL || hasDescriptors
+	if g.Denied || inspected.handle == nil || !allowed {
+		return action{}, forbidden("this key may not use the top-level API [%s]", r)
+	}
+	return inspected, nil
 }
 
 func (r route) readAction() action {
 	switch {
 	case len(r.rest) == 1 && r.uses(http.MethodGet, http.MethodPost):
 		return action{handle: searchRoute(r.api)}
-	case len(r.rest) == 2 && r.index != "" && r.looks():
+	case len(r.rest) == 2 && r.index != "" && r.readOnly():
 		return action{handle: documentRoute(r.api)}
 	}
 	return action{}
@@ -150,19 +159,25 @@ func documentRoute(api string) func(*call) (reply, error) {
 }
 
 func (r route) writeAction() action {
-	a, n, sends := action{use: toWrite}, len(r.rest), r.uses(http.MethodPost, http.MethodPut)
+	a := action{use: toWrite}
+	n := len(r.rest)
+	sends := r.uses(http.MethodPost, http.MethodPut)
 	switch {
 	case r.api == "_bulk" && n == 1 && sends:
 		a.handle = (*call).bulk
 	case r.index == "":
-	case r.api == "_doc" && n <= 2 && !r.looks(), r.api == "_create" && n == 2 && sends, r.api == "_update" && n == 2 && sends:
+	// Every other write names its index in the path.
+	case r.api == "_doc" && n <= 2 && !r.readOnly(),
+		r.api == "_create" && n == 2 && sends,
+		r.api == "_update" && n == 2 && sends:
 		a.handle = (*call).writeDocument
 	case (r.api == "_delete_by_query" || r.api == "_update_by_query") && n == 1 && r.uses(http.MethodPost):
 		a.handle = (*call).writeByQuery
 	case n == 0 && r.uses(http.MethodPut):
 		a.handle = (*call).createIndex
 	case n == 0 && r.uses(http.MethodHead), r.api == "_mapping", r.api == "_mappings":
-		a.handle, a.verbatim = (*call).administer, true
+		a.handle = (*call).administer
+		a.verbatim = true
 	}
 	return a
 }

@@ -58,8 +58,8 @@ func (c *call) multiSearch() (reply, error) {
 	return ok(query.JoinOutcomes(time.Since(began).Milliseconds(), outcomes)), nil
 }
 
-// rehearse finds the refusals among several searches before any is sent. It leaves out the holder's
-// tokens, which are most of the work of rendering.
+// rehearse renders several searches without sending them, so that a refusal comes before any is sent.
+// It leaves out the holder's permission tokens, which are most of the work of rendering.
 func (c *call) rehearse(searches []*query.Search) error {
 	if len(searches) == 1 {
 		return nil
@@ -77,12 +77,13 @@ func (c *call) rehearse(searches []*query.Search) error {
 // fullSlice is the size at which a slice takes no further search.
 const fullSlice = 1 << 20
 
-// runSlice sends the first of the searches in the request's turn, and one more for each turn that is spare.
+// runSlice sends the next few searches as one batch: the first in the request's own turn, and one more
+// for each spare turn.
 func (c *call) runSlice(searches []*query.Search) ([]query.Outcome, error) {
 	err := c.measure(searches[0])
 	failure, isFailure := errors.AsType[*query.Failure](err)
 	if isFailure && failure.Status == http.StatusBadRequest {
-		// The engine would fail this search alone in the same way.
+		// The cluster would fail this search alone in the same way.
 		return []query.Outcome{{Failure: failure}}, nil
 	}
 	if err != nil {
@@ -105,7 +106,7 @@ func (c *call) runSlice(searches []*query.Search) ([]query.Outcome, error) {
 		if err != nil {
 			return nil, err
 		}
-		// To wait here would let the permissions in the searches before it grow old.
+		// It must not wait for memory here, or the permissions in the earlier searches would grow stale.
 		sending := c.sending + copies*int64(len(next.Body))
 		if !c.claim.TryHold(c.kept + sending) {
 			break
@@ -173,7 +174,7 @@ func (c *call) render(s *query.Search) (*query.Rendered, error) {
 	return s.Render(query.NewScope(indexes))
 }
 
-// measure refuses a search whose histograms would have too many empty buckets. It asks the engine
+// measure refuses a search whose histograms would have too many empty buckets. It asks the cluster
 // for their range first, with a search of its own.
 func (c *call) measure(s *query.Search) error {
 	probe := s.Probe()
@@ -222,7 +223,7 @@ func (c *call) runRendered(r *query.Rendered) ([]byte, error) {
 	return r.Answer(res.Body)
 }
 
-// maxPath stays inside the engine's limit on a request line.
+// maxPath stays inside the cluster's limit on a request line.
 const maxPath = 3000
 
 // runInBatch names the indexes in the body, where there is room for any number.

@@ -58,7 +58,7 @@ func (c *call) checkKey() error {
 
 // takeTurn ends the request's turns, if it has any, and waits for the next.
 func (c *call) takeTurn() error {
-	c.access = nil // Each request in the queue would keep a reading of the holder's tokens.
+	c.access = nil // Otherwise each waiting request would keep its own copy of the holder's permission tokens.
 	c.sending = 0
 	c.claim.TryHold(c.kept)
 	if err := c.claim.TakeTurn(c.ctx); err != nil {
@@ -80,7 +80,7 @@ func (c *call) keep(size int) error {
 	return c.claim.Hold(c.ctx, c.kept)
 }
 
-// makeRoom is called before the engine's answer is read.
+// makeRoom is called before the cluster's answer is read.
 func (c *call) makeRoom(ctx context.Context, size int64) error {
 	if size > int64(c.server.MaxAnswerSize) {
 		return c.answerTooLarge()
@@ -120,7 +120,7 @@ func (c *call) parsingCost() int64 {
 	return most
 }
 
-// dropBody is for a request that has been parsed, and needs only the result.
+// dropBody frees the body of a request that has been parsed.
 func (c *call) dropBody() {
 	c.kept = int64(len(c.body)) + treeCost(c.body)
 	c.body = nil

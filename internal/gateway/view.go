@@ -32,8 +32,9 @@ func notServed(source, why string) string {
 	return fmt.Sprintf("the source [%s] is not being served: %s", source, why)
 }
 
-// view returns the documents and fields of an index that the key sees through the given names. As
-// in the engine, the documents of each name add up. A field must be visible under all of them.
+// view returns the documents and fields of an index that the key sees through the given names. As in
+// the cluster, a document is visible if any of the names shows it. A field must be visible under all
+// of them.
 func (c *call) view(x *index, mapping *query.Mapping, names []string) query.Index {
 	var byName []query.Filter
 	var fieldRules []roles.Union
@@ -55,7 +56,8 @@ func (c *call) view(x *index, mapping *query.Mapping, names []string) query.Inde
 				fieldRules = append(fieldRules, rules)
 			}
 		}
-		byName, open = append(byName, query.Both(conditions...)), open || len(conditions) == 0
+		byName = append(byName, query.Both(conditions...))
+		open = open || len(conditions) == 0
 	}
 
 	var required []query.Filter
@@ -88,6 +90,14 @@ func visibility(mapping *query.Mapping, fieldRules []roles.Union) query.Visibili
 		return notOurs
 	}
 	return func(path string) bool {
-		return notOurs(path) && !slices.ContainsFunc(fieldRules, func(rules roles.Union) bool { return !rules.Shows(path, mapping.Whole(path)) })
+		if !notOurs(path) {
+			return false
+		}
+		for _, rules := range fieldRules {
+			if !rules.Shows(path, mapping.Whole(path)) {
+				return false
+			}
+		}
+		return true
 	}
 }

@@ -28,7 +28,7 @@ func (c *call) checkOption(option, index string, allowed []string) error {
 	switch {
 	case slices.Contains(allowed, option):
 	case option == "pipeline":
-		if !c.mayReroute() {
+		if !c.mayUsePipelines() {
 			return errPipeline
 		}
 	case slices.Contains(echoOptions, option):
@@ -52,8 +52,8 @@ func (c *call) checkParams(index string, allowed []string) error {
 	return nil
 }
 
-// checkUpdate returns the body to send. Under a field rule or a role query an update could copy
-// what is hidden to where it shows.
+// checkUpdate returns the body to send. It refuses an update under a field rule or a role query, which
+// could copy a hidden value to a visible place.
 func (c *call) checkUpdate(index string, body []byte) ([]byte, error) {
 	if slices.ContainsFunc(c.limits(toWrite, index), func(rules roles.Union) bool { return !rules.Everything() }) {
 		return nil, updateRefused(index)
@@ -79,10 +79,15 @@ func (c *call) checkUpdate(index string, body []byte) ([]byte, error) {
 // such as by making it the name of a new field, which _mapping then shows.
 func (c *call) checkScript(name string) error {
 	indexes, err := c.named(name)
-	if err == nil && (!c.grant(name).Read.Any() || slices.ContainsFunc(indexes, (*index).marked)) {
+	if err != nil {
+		return err
+	}
+	mayRead := c.grant(name).Read.Any()
+	isSynced := slices.ContainsFunc(indexes, (*index).marked)
+	if !mayRead || isSynced {
 		return badRequest("[script] is not allowed: it could reveal what this key may not read in [%s]; send [doc]", name)
 	}
-	return err
+	return nil
 }
 
 // requireForDocuments is require for a request whose documents are sent unread.
@@ -181,13 +186,17 @@ func (c *call) checkByQuery(name string, x *index, rest map[string]gjson.Result)
 	return c.checkTakesDocuments(name, x)
 }
 
-// readByQuery parts what chooses the documents from the body's other members and the other parameters.
+// readByQuery splits a write by query into the search that selects the documents, the body's other
+// members, and the other URL parameters.
 func (c *call) readByQuery() (s *query.Search, rest map[string]gjson.Result, params url.Values, err error) {
 	body, err := query.Canonical(c.body)
 	if err != nil {
 		return nil, nil, nil, err
 	}
-	choice, choosing, params, rest := "", url.Values{}, url.Values{}, map[string]gjson.Result{}
+	choice := ""
+	choosing := url.Values{}
+	params = url.Values{}
+	rest = map[string]gjson.Result{}
 	for key, content := range gjson.ParseBytes(body).ForEach {
 		switch key.Str {
 		case "query":
@@ -203,7 +212,7 @@ func (c *call) readByQuery() (s *query.Search, rest map[string]gjson.Result, par
 	}
 	for name, values := range c.params {
 		switch {
-		case name == "pipeline" && !c.mayReroute():
+		case name == "pipeline" && !c.mayUsePipelines():
 			return nil, nil, nil, errPipeline
 		case name == "pipeline" || slices.Contains(byQueryOptions, name):
 			params[name] = values

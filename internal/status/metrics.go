@@ -89,7 +89,8 @@ func (m *Metrics) Finished(result run.Result, items []trigger.Item) {
 // Gateway measures the gateway's requests.
 func (m *Metrics) Gateway(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		start, seen := time.Now(), &statusWriter{ResponseWriter: w}
+		start := time.Now()
+		seen := &statusWriter{ResponseWriter: w}
 		next.ServeHTTP(seen, r)
 		m.latency.Observe(time.Since(start).Seconds())
 		if seen.status >= 400 && seen.status != http.StatusNotFound {

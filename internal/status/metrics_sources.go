@@ -17,7 +17,8 @@ type followed struct {
 	store  *store.Store
 }
 
-// A sourceCollector reads the cluster at each scrape, so that every copy reports the same, whichever ran the sync.
+// A sourceCollector reads the cluster at each scrape, so that every instance reports the same,
+// whichever of them ran the sync.
 type sourceCollector struct {
 	followed *atomic.Pointer[followed]
 }
@@ -59,7 +60,8 @@ func (s sourceCollector) Collect(to chan<- prometheus.Metric) {
 	for _, source := range report.Sources {
 		gauge(stopped, when(source.Stopped != "", 1), source.Name)
 		for _, kind := range store.Kinds {
-			side, labels := source.Side(kind), []string{source.Name, string(kind)}
+			side := source.Side(kind)
+			labels := []string{source.Name, string(kind)}
 			gauge(complete, when(!side.Complete.IsZero(), float64(side.Complete.Unix())), labels...)
 			gauge(age, side.AgeSeconds, labels...)
 			gauge(held, when(side.Held != "", 1), labels...)

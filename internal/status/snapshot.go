@@ -30,7 +30,8 @@ func Snapshots(ctx context.Context, s *store.Store, sources []string) (map[strin
 	var refs []cluster.Ref
 	var targets []any
 	read := func(id string, into any) {
-		refs, targets = append(refs, cluster.Ref{Index: store.StateIndex, ID: id}), append(targets, into)
+		refs = append(refs, cluster.Ref{Index: store.StateIndex, ID: id})
+		targets = append(targets, into)
 	}
 	snapshots := map[string]*Snapshot{}
 	for _, source := range sources {

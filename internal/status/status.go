@@ -51,7 +51,7 @@ type Side struct {
 	// Running names the process that has the lease.
 	Running  string        `json:"running,omitempty"`
 	Progress *run.Progress `json:"progress,omitempty"`
-	// Runs and NarrowRuns have the newest first.
+	// Runs lists whole runs, and NarrowRuns lists targeted runs. Both have the newest first.
 	Runs       []run.Result `json:"runs"`
 	NarrowRuns []run.Result `json:"narrow_runs"`
 }
@@ -82,7 +82,8 @@ func Brief(ctx context.Context, c *config.Config, s *store.Store, names []string
 }
 
 func describe(snapshot *Snapshot, kind store.Kind, now time.Time) Side {
-	state, stored := snapshot.State.Side(kind), snapshot.Sides[kind]
+	state := snapshot.State.Side(kind)
+	stored := snapshot.Sides[kind]
 	side := Side{Complete: state.Complete, Held: state.Held, Pending: len(stored.Triggers.Items)}
 	for _, from := range []time.Time{snapshot.State.Since, state.Complete} {
 		if !from.IsZero() {
@@ -94,10 +95,13 @@ func describe(snapshot *Snapshot, kind store.Kind, now time.Time) Side {
 			side.PendingSince = item.Since
 		}
 	}
-	if stored.Lease.Token != "" && stored.Lease.Expires.After(now) {
+	leaseIsHeld := stored.Lease.Token != "" && stored.Lease.Expires.After(now)
+	if leaseIsHeld {
 		side.Running = stored.Lease.Holder
-		if p := stored.Progress; now.Sub(p.At) < 10*time.Second && p.Started.After(state.Complete) {
-			side.Progress = &p
+		progress := stored.Progress
+		isCurrent := now.Sub(progress.At) < 10*time.Second && progress.Started.After(state.Complete)
+		if isCurrent {
+			side.Progress = &progress
 		}
 	}
 	return side
@@ -115,13 +119,16 @@ func Read(ctx context.Context, c *config.Config, s *store.Store, names []string,
 	for i, name := range names {
 		for _, kind := range store.Kinds {
 			side := report.Sources[i].Side(kind)
-			if side.Indexed, err = s.Cluster.Count(ctx, kind.Index(name), nil); err != nil && !cluster.IsNoIndex(err) {
+			side.Indexed, err = s.Cluster.Count(ctx, kind.Index(name), nil)
+			if err != nil && !cluster.IsNoIndex(err) {
 				return report, err
 			}
-			if side.Runs, err = run.History(ctx, s, name, kind, false, runs); err != nil {
+			side.Runs, err = run.History(ctx, s, name, kind, false, runs)
+			if err != nil {
 				return report, err
 			}
-			if side.NarrowRuns, err = run.History(ctx, s, name, kind, true, runs); err != nil {
+			side.NarrowRuns, err = run.History(ctx, s, name, kind, true, runs)
+			if err != nil {
 				return report, err
 			}
 		}

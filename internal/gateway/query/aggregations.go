@@ -32,7 +32,7 @@ func aggregation(at place, v value) (node, error) {
 	return allowed.parse(at, v)
 }
 
-// meta is the caller's own note, which the engine only sends back.
+// meta is the caller's own note, which the cluster only sends back.
 func meta(at place, v value) (node, error) {
 	if v.kind != objectKind {
 		return nil, at.want("an object")
@@ -137,7 +137,7 @@ func termSet(at place, v value) (node, error) {
 	return oneOrMany(scalar)(at, v)
 }
 
-// minDocCount sends a plain integer, because the engine reads "0" and 0.5 as 0 too.
+// minDocCount sends a plain integer, because the cluster reads "0" and 0.5 as 0 too.
 func minDocCount(at place, v value) (node, error) {
 	n, err := strconv.ParseFloat(v.text, 64)
 	if err != nil || math.IsNaN(n) || n < 1 {

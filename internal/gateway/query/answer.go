@@ -10,7 +10,7 @@ import (
 
 var errUnreadable = errors.New("the cluster's answer is not the JSON of a search")
 
-// Answer cleans the engine's answer to a search that succeeded. What remains keeps its
+// Answer cleans the cluster's answer to a search that succeeded. What remains keeps its
 // spelling, so that no number loses precision.
 func (r *Rendered) Answer(answer []byte) ([]byte, error) {
 	text := asText(answer)
@@ -24,7 +24,8 @@ func (r *Rendered) Answer(answer []byte) ([]byte, error) {
 		case "took", "timed_out":
 			c.out = append(appendKey(c.out, key), content.Raw...)
 		case "terminated_early":
-			// Unasked for, it tells of a shortcut that the engine chose from the whole shard.
+			// Unless the caller asked for it, this would reveal a shortcut that the cluster chose from the whole
+			// shard, hidden documents included.
 			if r.mayTerminate {
 				c.out = append(appendKey(c.out, key), content.Raw...)
 			}
@@ -62,7 +63,7 @@ func Count(answer []byte) []byte {
 	return append(copyMembers(out, parsed, "terminated_early", "_shards"), '}')
 }
 
-// shards reports no shard as skipped: the engine decides that from the least and greatest values
+// shards reports no shard as skipped: the cluster decides that from the least and greatest values
 // in the whole shard.
 func (r *Rendered) shards(reported gjson.Result) []byte {
 	out := fmt.Appendf(nil, `{"total":%d,"successful":%d,"skipped":0,"failed":%d`,
@@ -89,7 +90,7 @@ func (c *cleaner) results(v gjson.Result) {
 	case v.IsObject():
 		c.out = append(c.out, '{')
 		for key, content := range v.ForEach {
-			// The engine adds an empty one when it rewrites a filter, which it does from the whole shard's values.
+			// The cluster adds an empty one when it rewrites a filter, which it does from the whole shard's values.
 			if key.Str == "meta" && content.Raw == "{}" {
 				continue
 			}
@@ -152,7 +153,7 @@ func (c *cleaner) nestedPath(hit gjson.Result) string {
 }
 
 func (c *cleaner) source(index scopedIndex, path string, content gjson.Result) {
-	// The engine rebuilds the _source of a nested hit too, even with no filter.
+	// The cluster rebuilds the _source of a nested hit too, even with no filter.
 	source := sourceCleaner{index: index, choice: &c.sources, sortKeys: c.sources.filtered || path != ""}
 	var shown bool
 	c.out, shown = source.appendVisible(c.out, path, content)

@@ -6,14 +6,14 @@ import (
 )
 
 const (
-	maxText    = 32_000 // bytes in any string, as the engine allows a query string
+	maxText    = 32_000 // bytes in any string, as the cluster allows a query string
 	maxName    = 1000   // bytes in a key, a path or a label
 	maxKeyword = 256    // bytes in a setting, such as a format or a tag
 	maxBuckets = 100_000
 )
 
 // scalars lists keys, separated by spaces, whose values can name neither a field nor a query.
-// The engine checks their types. Each is held to its bound, or else to the length of a setting.
+// The cluster checks their types. Each is held to its bound, or else to the length of a setting.
 func scalars(names string) options {
 	o := options{}
 	for name := range strings.FieldsSeq(names) {
@@ -32,10 +32,10 @@ func bounded(at place, v value) (node, error) {
 // A span is the numbers that an option may be.
 type span struct{ least, most float64 }
 
-// numberBounds holds the options that size an allocation or a loop in the engine. A key of the
+// numberBounds holds the options that size an allocation or a loop in the cluster. A key of the
 // form "object.option" holds for the option in that object, and comes before the option's own.
 var numberBounds = map[string]span{
-	// The engine's own index.max_result_window is lower, unless an administrator raises it.
+	// The cluster's own index.max_result_window is lower, unless an administrator raises it.
 	"size": {0, 1_000_000},
 	"from": {0, 1_000_000},
 
@@ -48,7 +48,7 @@ var numberBounds = map[string]span{
 	"precision":        {0.00001, 1},
 	"max_doc_count":    {0, 100},
 
-	// Each bucket has a sketch of this size, which the engine's circuit breakers do not count.
+	// Each bucket has a sketch of this size, which the cluster's circuit breakers do not count.
 	"compression":                        {0, 1000},
 	"number_of_significant_value_digits": {0, 3},
 
@@ -92,7 +92,7 @@ func checkOption(at place, v value) error {
 	if !ok || v.kind == nullKind || !v.isScalar() {
 		return nil
 	}
-	// The engine reads numbers from strings too, in more spellings than Go does. Those are refused.
+	// The cluster reads numbers from strings too, in more spellings than Go does. Those are refused.
 	n, err := strconv.ParseFloat(v.text, 64)
 	within := err == nil && n >= allowed.least && n <= allowed.most
 	if !within {

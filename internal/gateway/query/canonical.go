@@ -1,7 +1,7 @@
 package query
 
 // Canonical writes a JSON object again on one line, after the checks that a search gets: no
-// comments, no duplicate keys and bounded depth. The engine then reads it as we do.
+// comments, no duplicate keys and bounded depth. The cluster then reads it as we do.
 func Canonical(body []byte) ([]byte, error) {
 	v, err := decodeObject(body)
 	if err != nil {

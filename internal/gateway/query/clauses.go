@@ -8,7 +8,7 @@ func clause(at place, v value) (node, error) {
 	return oneOf(clauseRule)(at, v)
 }
 
-// clauses accepts one query or a list. Like the engine it takes null for none, as clients in some
+// clauses accepts one query or a list. Like the cluster it takes null for none, as clients in some
 // languages write an empty list.
 func clauses(at place, v value) (node, error) {
 	if v.kind == nullKind {
@@ -122,7 +122,7 @@ func geoBox(at place, v value) (node, error) {
 	return scalars("top left bottom right wkt").and(corners).parse(at, v)
 }
 
-// functionScore repeats the filter beneath the functions. The engine may score a document before
+// functionScore repeats the filter beneath the functions. The cluster may score a document before
 // an outer filter rejects it, and a function that fails on one reveals it and quotes its value.
 func functionScore(at place, v value) (node, error) {
 	if at.isNested() {
@@ -179,7 +179,7 @@ func seedField(at place, v value) (node, error) {
 	return field(at, v)
 }
 
-// An exists query is expanded here: given an object or a pattern, the engine would include the
+// An exists query is expanded here: given an object or a pattern, the cluster would include the
 // hidden fields beneath it.
 type exists struct {
 	pattern string

@@ -20,7 +20,7 @@ const (
 	maxExponent    = 400
 )
 
-// A cost is what the queries of a search make the engine build.
+// A cost is what the queries of a search make the cluster build.
 type cost struct {
 	words    int
 	patterns int
@@ -144,7 +144,7 @@ func checkOptions(at place, v value) error {
 	return checkCount(at, len(v.items), maxListed)
 }
 
-// tinyNumber finds a word such as 1e-99999999. To round it for a field of whole numbers, the engine
+// tinyNumber finds a word such as 1e-99999999. To round it for a field of whole numbers, the cluster
 // works out that power of ten.
 var tinyNumber = regexp.MustCompile(`(?:^|[^\pL\pN.-])-*[\p{Nd}.]+[eE]-\p{Nd}{5,}(?:$|[^\pL\pN.-])`)
 
@@ -174,7 +174,7 @@ func isOrdinaryNumber(text string) bool {
 	return err == nil && exponent >= -maxExponent && exponent <= maxExponent
 }
 
-// addSource counts the paths of a _source filter, of which the engine makes an automaton.
+// addSource counts the paths of a _source filter, of which the cluster makes an automaton.
 func (s *survey) addSource(at place, v value) error {
 	paths := slices.Clone(v.asList())
 	for _, side := range v.members {
@@ -237,8 +237,10 @@ func (s *survey) addLeaves(at place, v value) error {
 }
 
 func (s *survey) addTerms(at place, query string, how value) error {
-	if ignoreCase, ok := how.get("case_insensitive"); query == "term" && (!ok || ignoreCase.text == "false") {
-		return nil // It alone needs no automaton.
+	option, given := how.get("case_insensitive")
+	ignoresCase := given && option.text != "false"
+	if query == "term" && !ignoresCase {
+		return nil // An exact term is the only one that needs no automaton.
 	}
 	for _, name := range []string{"value", "wildcard", "gt", "gte", "lt", "lte", "from", "to"} {
 		term, _ := how.get(name)
@@ -293,7 +295,8 @@ func countWords(text string) int {
 	inWord := false
 	for _, r := range text {
 		alone := r > unicode.MaxLatin1 && unicode.In(r, unicode.Han, unicode.Hiragana)
-		if alone || !inWord && !unicode.IsSpace(r) {
+		startsWord := !inWord && !unicode.IsSpace(r)
+		if alone || startsWord {
 			words++
 		}
 		inWord = unicode.IsLetter(r) || unicode.IsDigit(r)

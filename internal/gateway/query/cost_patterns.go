@@ -6,7 +6,7 @@ import (
 )
 
 const (
-	maxRegexp      = 1000 // bytes in any pattern, as the engine allows a regexp query
+	maxRegexp      = 1000 // bytes in any pattern, as the cluster allows a regexp query
 	maxRegexpSize  = 2000 // characters once repetitions are written out
 	maxRegexpDepth = 50   // groups within groups
 	maxStates      = 10_000
@@ -14,9 +14,9 @@ const (
 	fuzzyWeight = 4
 )
 
-// patternCost estimates the states of the automaton that the engine makes of a term, given the name
+// patternCost estimates the states of the automaton that the cluster makes of a term, given the name
 // of its query. That is the term's length, doubled for each place that takes a choice of characters
-// after a part of unknown length, as in *a???. At maxStates the engine gives up by itself.
+// after a part of unknown length, as in *a???. At maxStates the cluster gives up by itself.
 func patternCost(at place, query, pattern string) (int, error) {
 	if len(pattern) > maxRegexp {
 		return 0, refused("a %s pattern in %s is longer than %d bytes", query, at, maxRegexp)
@@ -84,7 +84,7 @@ func (p regexpPart) times(n int) regexpPart {
 }
 
 // A regexpReader follows Lucene's syntax, in which any character is itself where an item must
-// begin. It reads on through mistakes, for the engine to report.
+// begin. It reads on through mistakes, for the cluster to report.
 type regexpReader struct {
 	rest      []rune
 	operators string // those of & and ~ that are switched on
@@ -145,7 +145,7 @@ func (r *regexpReader) repetition() regexpPart {
 		case r.takes("?"), r.takes("*"):
 			p.varies = true
 		case r.takes("+"):
-			p = p.times(2) // The engine writes a+ as aa*.
+			p = p.times(2) // The cluster writes a+ as aa*.
 			p.varies = true
 		case r.takes("{"):
 			least := r.number()

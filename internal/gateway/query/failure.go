@@ -9,13 +9,13 @@ import (
 	"strings"
 )
 
-// A Failure is an error in the engine's shape, and fit for the caller to read.
+// A Failure is an error in the cluster's shape, and fit for the caller to read.
 type Failure struct {
 	Cause  Cause `json:"error"`
 	Status int   `json:"status"`
 }
 
-// A Cause holds the parts of an engine's error that are passed on. Stack traces, node ids, file
+// A Cause holds the parts of a cluster's error that are passed on. Stack traces, node ids, file
 // paths and positions in the rewritten request are not among them.
 type Cause struct {
 	RootCause    []Cause        `json:"root_cause,omitempty"`
@@ -55,12 +55,12 @@ func marshal(v any) []byte {
 	return out
 }
 
-// Failure cleans the engine's refusal of a search.
+// Failure cleans the cluster's refusal of a search.
 func (r *Rendered) Failure(status int, answer []byte) *Failure {
 	return r.censor().failure(status, answer)
 }
 
-// EngineFailure cleans the engine's refusal of a request that carried no filter.
+// EngineFailure cleans the cluster's refusal of a request that carried no filter.
 func EngineFailure(status int, answer []byte) *Failure { return censor{}.failure(status, answer) }
 
 // A censor keeps the filter out of an error, and puts the caller's own field names back in.
@@ -77,7 +77,9 @@ func (c censor) failure(status int, answer []byte) *Failure {
 		return NewFailure(http.StatusBadGateway, "security_exception", "the cluster refused the gateway's own account; run `aclsync check`")
 	}
 	var f Failure
-	if json.Unmarshal(answer, &f) != nil || f.Cause.Type == "" || status < 400 || status > 599 {
+	err := json.Unmarshal(answer, &f)
+	isErrorStatus := status >= 400 && status <= 599
+	if err != nil || f.Cause.Type == "" || !isErrorStatus {
 		return NewFailure(http.StatusBadGateway, "exception", "the cluster answered with status "+strconv.Itoa(status))
 	}
 	f.Status = status

@@ -82,10 +82,12 @@ type fetched struct {
 func fetchedFields(at place, v value) (node, error) {
 	var fields fetchList
 	for _, item := range v.asList() {
-		f, name := fetched{}, item
+		f := fetched{}
+		name := item
 		if item.kind == objectKind {
 			var err error
-			if f.format, err = scalars("format").parse(at, item.without("field")); err != nil {
+			f.format, err = scalars("format").parse(at, item.without("field"))
+			if err != nil {
 				return nil, err
 			}
 			name, _ = item.get("field")

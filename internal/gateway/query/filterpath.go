@@ -17,7 +17,7 @@ const (
 )
 
 // A FilterPath is the filter_path parameter. It is applied to the cleaned answer, because in the
-// engine it could remove what the cleaning goes by. The zero FilterPath keeps everything.
+// cluster it could remove what the cleaning goes by. The zero FilterPath keeps everything.
 type FilterPath struct {
 	steps      []pathStep // of each path in turn
 	keep, drop progress   // at the top of an answer
@@ -146,7 +146,7 @@ func (f FilterPath) appendSelected(out []byte, v gjson.Result, keep, drop progre
 		kept = kept || some
 	}
 	switch {
-	case !kept: // As in the engine, whatever ends up empty goes.
+	case !kept: // As in the cluster, whatever ends up empty goes.
 		return out[:start], false
 	case isObject:
 		return append(out, '}'), true
@@ -171,7 +171,8 @@ func (f FilterPath) advance(p progress, name string) progress {
 	for word, waiting := range p.waiting {
 		for ; waiting != 0; waiting &= waiting - 1 {
 			i := word*64 + bits.TrailingZeros64(waiting)
-			switch step := f.steps[i]; {
+			step := f.steps[i]
+			switch {
 			case step.anyKeys:
 				f.await(&next, i)
 			case !step.matches(name):

@@ -9,11 +9,11 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// maxDocuments is the most hits that the engine gives one search, unless it is set otherwise.
+// maxDocuments is the most hits that the cluster gives one search, unless it is set otherwise.
 const maxDocuments = 10_000
 
 // Gets are requests for documents by id. They are answered by searching, because only then does
-// the engine apply a filter, and so that a hidden document takes the same path as a missing one.
+// the cluster apply a filter, and so that a hidden document takes the same path as a missing one.
 type Gets struct {
 	// Searches each name one index. There is one for each choice of index and fields.
 	Searches []*Search
@@ -25,7 +25,7 @@ type Gets struct {
 // A wanted is a place in the answer: a group, and a document in that.
 type wanted struct{ group, document int }
 
-// ParseGet reads a request for one document. stored turns an id into the engine's _id.
+// ParseGet reads a request for one document. stored turns an id into the cluster's _id.
 func ParseGet(index, id string, params url.Values, stored func(id string) string) (*Gets, error) {
 	return parseGets(index, []value{objectValue(member{"_id", stringValue(id)})}, params, stored)
 }
@@ -61,7 +61,7 @@ func ParseMultiGet(index string, body []byte, params url.Values, stored func(id 
 type getGroup struct {
 	index  string
 	fields value
-	// ids are as the caller wrote them, and storedIDs as the engine has them.
+	// ids are as the caller wrote them, and storedIDs as the cluster has them.
 	ids, storedIDs []string
 }
 
@@ -145,7 +145,7 @@ func (g getGroup) search(p parameters) (*Search, error) {
 	return s, nil
 }
 
-// Unfiltered returns the body of an _mget that asks the engine itself, which answers in real time,
+// Unfiltered returns the body of an _mget that asks the cluster itself, which answers in real time,
 // for the documents of the nth search. It is only for an index in which nothing is hidden.
 func (g *Gets) Unfiltered(n int) ([]byte, error) {
 	group := g.groups[n]
@@ -168,7 +168,7 @@ func (d Document) Source() []byte {
 	return d.JSON[source.Index:][:len(source.Raw)]
 }
 
-// ReadUnfiltered reads the engine's answer to Unfiltered(n).
+// ReadUnfiltered reads the cluster's answer to Unfiltered(n).
 func (g *Gets) ReadUnfiltered(n, status int, answer []byte) ([]Document, error) {
 	var docs []Document
 	for _, doc := range gjson.Get(asText(answer), "docs").Array() {

@@ -74,7 +74,8 @@ func arrayOf(item rule) rule {
 		parsed := make(list, len(v.items))
 		for i, content := range v.items {
 			var err error
-			if parsed[i], err = item(at, content); err != nil {
+			parsed[i], err = item(at, content)
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -145,7 +146,8 @@ func keyedByField(content rule, beside options) rule {
 		}
 		f := onField{field: fields[0].name}
 		var err error
-		if f.content, err = content(at.in(f.field), fields[0].value); err != nil {
+		f.content, err = content(at.in(f.field), fields[0].value)
+		if err != nil {
 			return nil, err
 		}
 		f.beside, err = beside.parse(at, v.without(f.field))

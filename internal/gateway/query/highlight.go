@@ -2,12 +2,12 @@ package query
 
 import "slices"
 
-// A highlight always names the query to mark. By default the engine would mark the words of the
+// A highlight always names the query to mark. By default the cluster would mark the words of the
 // filter too.
 type highlight struct {
 	options object
 	fields  []entry // by name or pattern
-	// nested is set for the inner hits of a nested query, where the engine marks only that query.
+	// nested is set for the inner hits of a nested query, where the cluster marks only that query.
 	nested bool
 }
 
@@ -48,7 +48,7 @@ func (h highlight) write(w *writer) {
 	fields := object{}
 	for _, f := range h.fields {
 		for _, name := range w.expand(f.name, takesHighlights) {
-			// As in the engine, the last entry that covers a field decides how it is marked.
+			// As in the cluster, the last entry that covers a field decides how it is marked.
 			fields = append(slices.DeleteFunc(fields, func(e entry) bool { return e.name == name }), entry{name, f.node})
 		}
 	}

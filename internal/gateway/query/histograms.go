@@ -10,15 +10,15 @@ import (
 )
 
 const (
-	// maxHistogram is well above the engine's search.max_buckets, which it checks only after it has
+	// maxHistogram is well above the cluster's search.max_buckets, which it checks only after it has
 	// made all the empty buckets of a histogram.
 	maxHistogram = 500_000
-	// maxHistogramKey is how many intervals from zero the engine can still tell one key from the next.
+	// maxHistogramKey is how many intervals from zero the cluster can still tell one key from the next.
 	maxHistogramKey = 1 << 48
 )
 
 // A Probe asks how far apart the values of a search's histograms lie. A histogram has a bucket for
-// each interval between them, so a short interval can fill the engine's heap with empty buckets.
+// each interval between them, so a short interval can fill the cluster's heap with empty buckets.
 type Probe struct {
 	// Search is to be run first, for the same key, and its cleaned answer given to [Probe.Check].
 	Search *Search
@@ -107,7 +107,7 @@ func (p *Probe) measure(label string, settings object, dates bool, path string) 
 		if math.IsNaN(h.interval) {
 			h.interval = 1 // The shortest there is.
 		}
-		// Ten thousand years hold no more weeks than a histogram can bear.
+		// Dates span at most ten thousand years, so buckets of a week or longer are always few enough.
 		if h.interval >= 7*dayMillis && bounds == nil && settings.get("missing") == nil {
 			return nil
 		}
@@ -118,7 +118,7 @@ func (p *Probe) measure(label string, settings object, dates bool, path string) 
 	for _, end := range scalarsOf(bounds).members {
 		switch {
 		case end.value.kind == nullKind:
-		case dates && end.value.kind == stringKind: // The engine reads it, in whatever format it has.
+		case dates && end.value.kind == stringKind: // The cluster reads it, in whatever format it has.
 			name := p.newLabel()
 			ranges := onlyKeys(settings, "field", "format", "time_zone").with("ranges", list{object{{"from", end.value}}})
 			probes = append(probes, entry{name, object{{"date_range", ranges}}})
@@ -128,8 +128,9 @@ func (p *Probe) measure(label string, settings object, dates bool, path string) 
 		}
 	}
 	if offset, ok := given.get("offset"); ok && !dates {
-		// Keys are worked out from it, so a large one blurs them.
-		if blurs := !(math.Abs(numberOrNaN(offset.text))/h.interval <= maxHistogramKey); blurs {
+		// Bucket keys are computed from the offset, so a large one makes them imprecise.
+		keysStayExact := math.Abs(numberOrNaN(offset.text))/h.interval <= maxHistogramKey
+		if !keysStayExact {
 			h.interval = math.NaN()
 		}
 	}

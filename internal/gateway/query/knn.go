@@ -1,6 +1,6 @@
 package query
 
-// knn puts the filter inside the clause. Under the outer one alone the engine would first find the
+// knn puts the filter inside the clause. Under the outer one alone the cluster would first find the
 // k nearest documents of all, and the key might see none of them.
 func knn(at place, v value) (node, error) {
 	if name, _ := v.get("field"); name.kind == stringKind { // Elasticsearch's form

@@ -5,7 +5,7 @@ import "strings"
 // A luceneQuery is the text of a query_string query.
 //
 // It is rendered so that every unescaped colon follows a field name chosen by the writer. Should
-// the engine split the text differently than we did, it still finds no other field in it.
+// the cluster split the text differently than we did, it still finds no other field in it.
 type luceneQuery struct {
 	tokens []token
 }
@@ -32,7 +32,8 @@ func parseLucene(text string) (*luceneQuery, error) {
 				return nil, malformed("the query string closes a bracket that is not open")
 			}
 		case fieldToken:
-			if i+1 == len(tokens) || tokens[i+1].kind != termToken && tokens[i+1].kind != openToken {
+			hasValue := i+1 < len(tokens) && (tokens[i+1].kind == termToken || tokens[i+1].kind == openToken)
+			if !hasValue {
 				return nil, malformed("the query string has no value after [%s:]", shorten(t.text))
 			}
 		}
@@ -121,7 +122,8 @@ func (q *luceneQuery) render(w *writer, everyField bool) (_ string, widest int) 
 		case closeToken:
 			groups = groups[:len(groups)-1]
 		case termToken:
-			if i+1 < len(q.tokens) && q.tokens[i+1].kind == suffixToken && q.tokens[i+1].text[0] == '~' {
+			hasSuffix := i+1 < len(q.tokens) && q.tokens[i+1].kind == suffixToken
+			if hasSuffix && q.tokens[i+1].text[0] == '~' {
 				i++
 				text += escapeColons(q.tokens[i].text)
 			}
@@ -129,7 +131,8 @@ func (q *luceneQuery) render(w *writer, everyField bool) (_ string, widest int) 
 				field = "*"
 			}
 			// A term that inherits a plain field stays bare, to be analysed with its neighbours.
-			if named != "" || field != "" && !w.scope.usable(field) {
+			staysBare := named == "" && (field == "" || w.scope.usable(field))
+			if !staysBare {
 				text = w.luceneTerm(field, text, &widest)
 			}
 		}
@@ -147,7 +150,8 @@ func (w *writer) luceneTerm(field, term string, widest *int) string {
 	case field == "*" && term == "*":
 		return "*:*"
 	case field == existsField:
-		fields, term = w.existing(unescape(strings.Trim(term, `"`))), "*"
+		fields = w.existing(unescape(strings.Trim(term, `"`)))
+		term = "*"
 	case term == "*":
 		fields = w.existing(field)
 	default:

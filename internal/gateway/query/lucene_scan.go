@@ -62,7 +62,7 @@ func scanLucene(text string) ([]token, error) {
 	return tokens, nil
 }
 
-// endsInDoubt reports a regular expression or range that the engine might end elsewhere, and so
+// endsInDoubt reports a regular expression or range that the cluster might end elsewhere, and so
 // find patterns that were never measured.
 func endsInDoubt(token string) bool {
 	switch token[0] {
@@ -76,7 +76,8 @@ func endsInDoubt(token string) bool {
 
 // nextToken returns the token that starts text and the bytes that it takes, or 0 if there is none.
 func nextToken(text string) (token, int) {
-	switch first := text[:1]; first {
+	first := text[:1]
+	switch first {
 	case "(":
 		return token{openToken, first}, 1
 	case ")":
@@ -110,7 +111,7 @@ func isOperator(word string) bool {
 	return word == "AND" || word == "OR" || word == "NOT" || word == "&&" || word == "||"
 }
 
-// unescape reads a word as the engine does: \uXXXX is that character, and any other \x is x.
+// unescape reads a word as the cluster does: \uXXXX is that character, and any other \x is x.
 func unescape(word string) string {
 	var b strings.Builder
 	for i := 0; i < len(word); i++ {
@@ -129,14 +130,15 @@ func unescape(word string) string {
 	return b.String()
 }
 
-// escapeField spells a name so that the engine reads it as one word.
+// escapeField spells a name so that the cluster reads it as one word.
 func escapeField(name string) string {
 	var b strings.Builder
 	if name == "AND" || name == "OR" || name == "NOT" {
 		b.WriteByte('\\')
 	}
 	for _, r := range name {
-		if !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '_' && r != '.' {
+		isPlain := unicode.IsLetter(r) || unicode.IsDigit(r) || r == '_' || r == '.'
+		if !isPlain {
 			b.WriteByte('\\')
 		}
 		b.WriteRune(r)
@@ -144,7 +146,7 @@ func escapeField(name string) string {
 	return b.String()
 }
 
-// escapeColons leaves no colon that the engine could take for the end of a field's name.
+// escapeColons leaves no colon that the cluster could take for the end of a field's name.
 func escapeColons(term string) string {
 	var b strings.Builder
 	escaped := false

@@ -32,7 +32,7 @@ type property struct {
 	Fields         map[string]property `json:"fields"`
 }
 
-// ParseMapping reads the "mappings" object that the engine reports for an index.
+// ParseMapping reads the "mappings" object that the cluster reports for an index.
 func ParseMapping(mappings []byte) (*Mapping, error) {
 	var root struct {
 		Properties map[string]property        `json:"properties"`
@@ -68,7 +68,8 @@ func (m *Mapping) add(prefix string, properties map[string]property, copies map[
 		if p.Type == "nested" {
 			m.nested = append(m.nested, name)
 		}
-		if p.Type == "" || p.Type == "object" || p.Type == "nested" || p.Type == "passthrough" {
+		isObject := p.Type == "" || p.Type == "object" || p.Type == "nested" || p.Type == "passthrough"
+		if isObject {
 			m.add(name+".", p.Properties, copies)
 			continue
 		}
@@ -140,7 +141,8 @@ func (m *Mapping) Has(fieldType string) bool {
 // Whole reports whether a field's value can have keys of its own, which are shown or hidden with it.
 func (m *Mapping) Whole(name string) bool {
 	fieldType := m.TypeOf(name)
-	return hasKeys(fieldType) || !takesTerms(fieldType) || strings.HasSuffix(fieldType, "_range") || fieldType == "join" || fieldType == "completion"
+	isStructured := strings.HasSuffix(fieldType, "_range") || fieldType == "join" || fieldType == "completion"
+	return isStructured || hasKeys(fieldType) || !takesTerms(fieldType)
 }
 
 func anyType(string) bool { return true }
@@ -149,7 +151,7 @@ func takesHighlights(fieldType string) bool {
 	return fieldType == "text" || fieldType == "keyword" || fieldType == "match_only_text"
 }
 
-// takesTerms leaves out the types that the engine skips when it expands a pattern in a text query.
+// takesTerms leaves out the types that the cluster skips when it expands a pattern in a text query.
 func takesTerms(fieldType string) bool {
 	switch fieldType {
 	case "binary", "percolator", "rank_feature", "rank_features", "shape", "point":

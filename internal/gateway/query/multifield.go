@@ -7,7 +7,7 @@ import (
 )
 
 // A multiField is a full-text query over a list of fields. The list is always sent in full, since
-// the engine's own patterns and defaults would reach hidden fields.
+// the cluster's own patterns and defaults would reach hidden fields.
 type multiField struct {
 	fields  []weighted // none means the indexes' default fields
 	options object
@@ -116,7 +116,7 @@ func (q multiField) write(w *writer) {
 	out.write(w)
 }
 
-// weightedFields never returns an empty list, which the engine would read as every field.
+// weightedFields never returns an empty list, which the cluster would read as every field.
 func (w *writer) weightedFields(fields []weighted) []string {
 	var names []string
 	boosts := map[string]float64{}

@@ -15,7 +15,7 @@ import (
 const (
 	// maxSearches bounds the searches that one request turns into, since each repeats the filter.
 	maxSearches = 200
-	// maxBatch keeps those searches together below the engine's default limit on a request.
+	// maxBatch keeps those searches together below the cluster's default limit on a request.
 	maxBatch = 64 << 20
 )
 
@@ -35,7 +35,8 @@ func ParseMultiSearch(body []byte, params url.Values) ([]*Search, error) {
 	var d decoder
 	searches := make([]*Search, len(lines)/2)
 	for i := range searches {
-		if searches[i], err = d.search(lines[2*i], lines[2*i+1], defaults); err != nil {
+		searches[i], err = d.search(lines[2*i], lines[2*i+1], defaults)
+		if err != nil {
 			return nil, fmt.Errorf("search %d: %w", i+1, err)
 		}
 	}
@@ -47,7 +48,8 @@ func (d *decoder) search(headerLine, bodyLine []byte, defaults parameters) (*Sea
 	if err != nil {
 		return nil, err
 	}
-	at, p := place{}.in("header"), maps.Clone(defaults)
+	at := place{}.in("header")
+	p := maps.Clone(defaults)
 	var indexes []string
 	for _, m := range header.members {
 		switch {
@@ -128,7 +130,7 @@ func (o Outcome) Size() int {
 // asText spares a large answer the copy that gjson makes of bytes. The answer must not change afterwards.
 func asText(answer []byte) string { return unsafe.String(unsafe.SliceData(answer), len(answer)) }
 
-// Outcomes splits the engine's answer, which is nil if nothing was sent, in the order of Add.
+// Outcomes splits the cluster's answer, which is nil if nothing was sent, in the order of Add.
 func (b *Batch) Outcomes(answer []byte) ([]Outcome, error) {
 	responses := gjson.Get(asText(answer), "responses").Array()
 	outcomes := make([]Outcome, len(b.searches))
@@ -140,13 +142,17 @@ func (b *Batch) Outcomes(answer []byte) ([]Outcome, error) {
 		if len(responses) == 0 {
 			return nil, errUnreadable
 		}
-		var err error
-		if response := responses[0]; response.Get("error").Exists() {
+		response := responses[0]
+		responses = responses[1:]
+		if response.Get("error").Exists() {
 			outcomes[i].Failure = r.Failure(int(response.Get("status").Int()), []byte(response.Raw))
-		} else if outcomes[i].Answer, err = r.Answer(answer[response.Index:][:len(response.Raw)]); err != nil {
+			continue
+		}
+		cleaned, err := r.Answer(answer[response.Index:][:len(response.Raw)])
+		if err != nil {
 			return nil, err
 		}
-		responses = responses[1:]
+		outcomes[i].Answer = cleaned
 	}
 	return outcomes, nil
 }
@@ -160,7 +166,8 @@ func JoinOutcomes(tookMillis int64, outcomes []Outcome) []byte {
 	}
 	out := fmt.Appendf(make([]byte, 0, size), `{"took":%d,"responses":[`, tookMillis)
 	for _, o := range outcomes {
-		if out = separate(out); o.Failure != nil {
+		out = separate(out)
+		if o.Failure != nil {
 			out = append(out, o.Failure.JSON()...)
 		} else {
 			out = append(append(out, o.Answer[:len(o.Answer)-1]...), `,"status":200}`...)
@@ -169,7 +176,7 @@ func JoinOutcomes(tookMillis int64, outcomes []Outcome) []byte {
 	return append(out, "]}"...)
 }
 
-// Failure cleans the engine's refusal of the batch as a whole.
+// Failure cleans the cluster's refusal of the batch as a whole.
 func (b *Batch) Failure(status int, answer []byte) *Failure {
 	var c censor
 	for _, r := range b.searches {

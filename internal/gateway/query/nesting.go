@@ -2,12 +2,12 @@ package query
 
 import "strings"
 
-// The engine stores each nested object as a document of its own, just before its parent, and
+// The cluster stores each nested object as a document of its own, just before its parent, and
 // joins them by position alone. A step to a path that is not below or above the current one
 // therefore lands in a neighbouring document, which the filter has not passed.
 //
 // Steps are judged by the spelling of their paths, so a refusal says nothing about any mapping.
-// That holds in every index of a search: where a path is absent or is a plain object, the engine
+// That holds in every index of a search: where a path is absent or is a plain object, the cluster
 // fails or finds nothing, and runs nothing that stands beneath the step.
 
 func path(at place, v value) (node, error) {

@@ -35,7 +35,7 @@ func readParams(params url.Values, allowed []string) (parameters, error) {
 			return nil, refused("the parameter [%s] is not allowed: %s", shorten(name), objection(name))
 		}
 		for _, text := range params[name] {
-			p[name] = text // As in the engine, the last one counts.
+			p[name] = text // As in the cluster, the last one counts.
 		}
 	}
 	return p, nil
@@ -65,7 +65,7 @@ func (p parameters) target() (Target, error) {
 	return Target{IgnoreUnavailable: ignore, MustMatch: !allowNone}, err
 }
 
-// maxSetting keeps a forwarded parameter well inside the engine's limit on a request line.
+// maxSetting keeps a forwarded parameter well inside the cluster's limit on a request line.
 const maxSetting = 256
 
 // settings returns the parameters that have no place in a body. None can name a field or a query.
@@ -102,7 +102,8 @@ func (p parameters) settings() (url.Values, error) {
 // mergeInto moves parameters into a body, where the grammar checks them like the rest of it.
 func (p parameters) mergeInto(body value) (value, error) {
 	for _, name := range slices.Sorted(maps.Keys(p)) {
-		switch text := p[name]; name {
+		text := p[name]
+		switch name {
 		case "q":
 			body = body.with("query", p.queryString())
 		case "sort":

@@ -8,7 +8,7 @@ import (
 
 // A Refusal says why a request will not be forwarded. It quotes only what the caller sent.
 type Refusal struct {
-	Type   string // the engine's name for this kind of error
+	Type   string // the cluster's name for this kind of error
 	Reason string
 }
 

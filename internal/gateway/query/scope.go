@@ -58,13 +58,15 @@ type scopedIndex struct {
 // that is not listed matches nothing.
 func NewScope(indexes []Index) *Scope {
 	s := &Scope{indexes: map[string]scopedIndex{}, types: map[string][]string{}, nested: map[string]bool{}}
-	barred, hiddenAnywhere := map[string]bool{}, hiddenIn(indexes)
+	barred := map[string]bool{}
+	hiddenAnywhere := hiddenIn(indexes)
 	for _, index := range indexes {
 		s.addFields(index, hiddenAnywhere, barred)
 		s.addDefaults(index.DefaultFields)
 	}
 	filter := filterOf(indexes)
-	s.filter, s.secrets = filter.json(), append(slices.Clip(filter.fields), `"_index"`)
+	s.filter = filter.json()
+	s.secrets = append(slices.Clip(filter.fields), `"_index"`)
 
 	maps.DeleteFunc(s.types, func(name string, _ []string) bool { return barred[name] })
 	s.names = slices.Sorted(maps.Keys(s.types))
@@ -125,7 +127,8 @@ func (s *Scope) addFields(index Index, hiddenAnywhere, barred map[string]bool) {
 		} else if slices.ContainsFunc(slices.Collect(parents(f.owner)), index.Visible) {
 			scoped.LimitsFields = true
 		}
-		if !hiddenAnywhere[f.owner] && index.Mapping.shows(name, index.Visible) && isPlainName(name) {
+		visibleEverywhere := !hiddenAnywhere[f.owner] && index.Mapping.shows(name, index.Visible)
+		if visibleEverywhere && isPlainName(name) {
 			s.types[name] = append(s.types[name], index.Mapping.TypeOf(name))
 			continue
 		}
@@ -149,13 +152,13 @@ func (s *Scope) addDefaults(fields []string) {
 	}
 }
 
-// isPlainName keeps out mapped names that the engine would read as a pattern, a boost or a keyword.
+// isPlainName keeps out mapped names that the cluster would read as a pattern, a boost or a keyword.
 func isPlainName(name string) bool { return !strings.ContainsAny(name, "*^") && name != existsField }
 
 // Names returns the indexes, sorted.
 func (s *Scope) Names() []string { return slices.Sorted(maps.Keys(s.indexes)) }
 
-// usable reports whether a request may name this field. Of the engine's metadata that is only _id
+// usable reports whether a request may name this field. Of the cluster's metadata that is only _id
 // and _index: _field_names and _ignored list hidden fields.
 func (s *Scope) usable(name string) bool {
 	if name == "_id" || name == "_index" || s.types[name] != nil {
@@ -208,7 +211,7 @@ func parents(path string) iter.Seq[string] {
 
 func isPattern(name string) bool { return strings.Contains(name, "*") }
 
-// Match applies the engine's patterns for fields and indexes, in which only * is special.
+// Match applies the cluster's patterns for fields and indexes, in which only * is special.
 func Match(pattern, name string) bool {
 	prefix, pattern, wild := strings.Cut(pattern, "*")
 	name, ok := strings.CutPrefix(name, prefix)
@@ -220,7 +223,8 @@ func Match(pattern, name string) bool {
 		if !more {
 			return strings.HasSuffix(name, part)
 		}
-		if _, name, ok = strings.Cut(name, part); !ok {
+		_, name, ok = strings.Cut(name, part)
+		if !ok {
 			return false
 		}
 		pattern = rest

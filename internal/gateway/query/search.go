@@ -12,7 +12,7 @@ type Search struct {
 
 	query    node
 	rest     object
-	settings url.Values // for the engine, beside the body
+	settings url.Values // for the cluster, beside the body
 }
 
 // A Target is a list of indexes as the caller wrote it.
@@ -51,7 +51,8 @@ func parseWithParams(body value, params url.Values, allowed []string) (*Search, 
 	if err != nil {
 		return nil, err
 	}
-	if body, err = p.mergeInto(body); err != nil {
+	body, err = p.mergeInto(body)
+	if err != nil {
 		return nil, err
 	}
 	return parseSearch(body, p)
@@ -64,11 +65,13 @@ func parseSearch(body value, p parameters) (*Search, error) {
 	}
 	s := &Search{query: matchAll(), rest: rest}
 	if q, ok := withKNNSection(body).get("query"); ok {
-		if s.query, err = clause(place{}.in("query"), q); err != nil {
+		s.query, err = clause(place{}.in("query"), q)
+		if err != nil {
 			return nil, err
 		}
 	}
-	if s.settings, err = p.settings(); err != nil {
+	s.settings, err = p.settings()
+	if err != nil {
 		return nil, err
 	}
 	s.Target, err = p.target()
@@ -85,7 +88,7 @@ var searchOptions = hitOptions().and(scalars("track_total_hits min_score timeout
 	"profile":      only("false"),
 })
 
-// A Rendered is a search as the engine is to get it, and what is needed to read the answer.
+// A Rendered is a search as the cluster is to get it, and what is needed to read the answer.
 type Rendered struct {
 	// Indexes are concrete, and sorted. With none, nothing must be sent: see [Rendered.Nothing].
 	Indexes []string

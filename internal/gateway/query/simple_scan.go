@@ -9,7 +9,7 @@ import (
 // looked for afresh.
 const maxSimpleBrackets = 2000
 
-// simpleFlags are the parts of the syntax of simple_query_string, as the engine numbers them.
+// simpleFlags are the parts of the syntax of simple_query_string, as the cluster numbers them.
 type simpleFlags int
 
 const (
@@ -54,7 +54,7 @@ func parseSimpleFlags(v value) (simpleFlags, bool) {
 }
 
 // simplePatternCost checks the text of a simple_query_string, and returns what its prefixes and
-// fuzzy terms cost. The engine nests a query for each bracket and for each change of operator, and
+// fuzzy terms cost. The cluster nests a query for each bracket and for each change of operator, and
 // an overflow of its stack stops the node.
 func simplePatternCost(at place, text string, flagList value) (int, error) {
 	flags, ok := parseSimpleFlags(flagList)
@@ -79,7 +79,7 @@ func simplePatternCost(at place, text string, flagList value) (int, error) {
 	return s.patterns, nil
 }
 
-// A simpleScanner splits a simple_query_string where the engine does.
+// A simpleScanner splits a simple_query_string where the cluster does.
 type simpleScanner struct {
 	flags          simpleFlags
 	patterns       int // what the prefixes and fuzzy terms cost
@@ -128,7 +128,8 @@ func (s *simpleScanner) depth(text string, brackets int) int {
 		return brackets
 	}
 	const implied = ' '
-	var operator, previous byte = implied, 0
+	var operator byte = implied
+	var previous byte
 	depth := 0
 	started := false
 	for text != "" {
@@ -146,7 +147,7 @@ func (s *simpleScanner) depth(text string, brackets int) int {
 			continue
 		case '(', '"':
 			end := s.closing(text)
-			if end < 0 { // The engine passes over one that is never closed.
+			if end < 0 { // The cluster passes over one that is never closed.
 				text = text[1:]
 				continue
 			}
@@ -178,7 +179,8 @@ func (s *simpleScanner) closing(text string) int {
 	isPhrase := text[0] == '"'
 	open := 1
 	for i := 1; i < len(text); i++ {
-		switch char := text[i]; {
+		char := text[i]
+		switch {
 		case char == '\\' && s.flags&escapeFlag != 0:
 			i++
 		case isPhrase && char == '"', !isPhrase && char == ')':
@@ -205,7 +207,7 @@ func (s *simpleScanner) afterNumber(text string) string {
 	return text
 }
 
-// afterSlop passes over the ~2 of a phrase. The engine loses the character after it, too.
+// afterSlop passes over the ~2 of a phrase. The cluster loses the character after it, too.
 func (s *simpleScanner) afterSlop(text string) string {
 	if s.flags&nearFlag == 0 || !strings.HasPrefix(text, "~") {
 		return text

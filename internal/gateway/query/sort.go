@@ -4,7 +4,7 @@ func sorting(at place, v value) (node, error) {
 	return arrayOf(sortKey)(at, value{kind: arrayKind, items: splitSort(v)})
 }
 
-// splitSort gives each key an item of its own, since the engine takes several in one object.
+// splitSort gives each key an item of its own, since the cluster takes several in one object.
 func splitSort(v value) []value {
 	var keys []value
 	for _, item := range v.asList() {
@@ -43,7 +43,7 @@ func nestedSort(at place, v value) (node, error) {
 	return inNested(options{"path": path, "filter": sortFilter, "max_children": scalar, "nested": nestedSort}.rule)(at, v)
 }
 
-// sortFilter confines the filter of a nested sort to its path. The engine does not, and would
+// sortFilter confines the filter of a nested sort to its path. The cluster does not, and would
 // take values from any document that the filter matches, or fail because of one.
 func sortFilter(at place, v value) (node, error) {
 	q, err := clause(at, v)

@@ -7,9 +7,10 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// A sourceChoice is what a request's _source filters have in common. The engine applies them
-// before hidden fields are taken out, so whether a pattern matched one could show in two ways: in
-// an object that is left empty, and in the order of the keys, which the engine puts in a hash table.
+// A sourceChoice sums up a request's _source filters. The cluster applies them before the gateway
+// removes hidden fields. So the answer could reveal that a pattern matched a hidden field in two ways:
+// by an object that is left empty, and by the order of the keys, which the cluster keeps in a hash
+// table.
 type sourceChoice struct {
 	filtered bool
 	// excluded holds each excluded path, up to its first wildcard. It is sorted before it is used.
@@ -52,8 +53,8 @@ type sourceCleaner struct {
 	sortKeys bool
 }
 
-// appendVisible appends what may be seen of the value at a path of _source, if anything. An object
-// or array that held only hidden fields goes with them, and so does one that may have.
+// appendVisible appends the visible part of the value at a path of _source, if there is one. An object
+// or array is left out if it held, or may have held, only hidden fields.
 func (c sourceCleaner) appendVisible(out []byte, path string, v gjson.Result) (_ []byte, shown bool) {
 	_, mapped := c.index.Mapping.fields[path]
 	if mapped || v.Type != gjson.JSON {

@@ -11,7 +11,7 @@ import (
 
 const (
 	maxDepth  = 100     // levels of JSON
-	maxValues = 100_000 // JSON values in one request; the engine takes 65,536 in a terms query
+	maxValues = 100_000 // JSON values in one request; the cluster takes 65,536 in a terms query
 )
 
 type kind uint8
@@ -86,7 +86,7 @@ func (v value) size() int {
 	return size
 }
 
-// asList follows the engine in taking one item for a list of one.
+// asList follows the cluster in taking one item for a list of one.
 func (v value) asList() []value {
 	if v.kind == arrayKind {
 		return v.items
@@ -137,7 +137,8 @@ func (d *decoder) value(depth int) (value, error) {
 	if depth > maxDepth {
 		return value{}, refused("the body is nested more than %d levels deep", maxDepth)
 	}
-	if d.values++; d.values > maxValues {
+	d.values++
+	if d.values > maxValues {
 		return value{}, refused("the body holds more than %d values", maxValues)
 	}
 	token, err := d.token()

@@ -28,7 +28,7 @@ type writer struct {
 	out   []byte
 	err   error
 
-	absent       []string // the names that stand-ins replace, by number
+	absent       []string // the names that placeholders replace, by number
 	sources      sourceChoice
 	filterCopies int
 	patterns     int
@@ -73,7 +73,8 @@ func (w *writer) expand(pattern string, wanted func(fieldType string) bool) []st
 		}
 		return nil
 	}
-	if w.patterns++; w.patterns > maxPatterns && w.err == nil {
+	w.patterns++
+	if w.patterns > maxPatterns && w.err == nil {
 		w.err = refused("a search may hold at most %d field patterns", maxPatterns)
 	}
 	if w.err != nil {
@@ -183,7 +184,8 @@ func (f filtered) write(w *writer) {
 type scopeFilter struct{}
 
 func (scopeFilter) write(w *writer) {
-	if w.filterCopies++; w.filterCopies > maxFilterCopies && w.err == nil {
+	w.filterCopies++
+	if w.filterCopies > maxFilterCopies && w.err == nil {
 		w.err = refused("a search may hold at most %d [function_score] and [knn] queries", maxFilterCopies-1)
 	}
 	w.raw(w.scope.filter)

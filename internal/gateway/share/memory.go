@@ -6,8 +6,8 @@ import (
 	"slices"
 )
 
-// A wish is the memory that a claim is to hold in all.
-type wish struct {
+// A demand is the total memory that a claim asks to hold.
+type demand struct {
 	bytes int64
 	// intake marks memory for a request's own body. It is given out sparingly, so that room remains
 	// for the answers, without which no request could end.
@@ -17,22 +17,22 @@ type wish struct {
 // Hold makes the claim's memory the given total, and waits if there is no room. It is refused only
 // if waiting cannot help.
 func (c *Claim) Hold(ctx context.Context, bytes int64) error {
-	return c.hold(ctx, wish{bytes: bytes})
+	return c.hold(ctx, demand{bytes: bytes})
 }
 
 // HoldBody is Hold for a request that has not begun its work.
 func (c *Claim) HoldBody(ctx context.Context, bytes int64) error {
-	return c.hold(ctx, wish{bytes: bytes, intake: true})
+	return c.hold(ctx, demand{bytes: bytes, intake: true})
 }
 
 // TryHold is Hold without the waiting. To hold less always succeeds.
 func (c *Claim) TryHold(bytes int64) bool {
 	c.pool.mu.Lock()
 	defer c.pool.mu.Unlock()
-	return c.try(wish{bytes: bytes})
+	return c.try(demand{bytes: bytes})
 }
 
-func (c *Claim) hold(ctx context.Context, w wish) error {
+func (c *Claim) hold(ctx context.Context, w demand) error {
 	p := c.pool
 	if w.bytes > max(Small, min(p.limits.BytesEach, p.limits.BytesAll)) {
 		return ErrTooLarge
@@ -42,12 +42,12 @@ func (c *Claim) hold(ctx context.Context, w wish) error {
 		p.mu.Unlock()
 		return nil
 	}
-	c.wish = w
+	c.demand = w
 	p.forMemory = append(p.forMemory, c)
 	return c.unlockAndWait(ctx)
 }
 
-func (c *Claim) try(w wish) bool {
+func (c *Claim) try(w demand) bool {
 	if w.bytes <= Small {
 		w.bytes = 0
 	}
@@ -68,8 +68,8 @@ func (c *Claim) setBytes(bytes int64) {
 	c.bytes = bytes
 }
 
-// lacks says which limit stands against a wish, if any.
-func (c *Claim) lacks(w wish) error {
+// lacks returns the error for the limit that a demand would exceed, or nil if it fits.
+func (c *Claim) lacks(w demand) error {
 	forHolder := c.pool.limits.BytesEach
 	forAll := c.pool.limits.BytesAll
 	ofHolder := c.holder.bytes - c.bytes
@@ -89,10 +89,11 @@ func (c *Claim) lacks(w wish) error {
 	return nil
 }
 
-// settle gives memory to those who wait and now fit, and ends any wait that could last for ever.
+// settle gives memory to the waiting claims that now fit. If claims are waiting only for each other,
+// it refuses the latest of them.
 func (p *Pool) settle() {
 	for _, c := range slices.Clone(p.forMemory) {
-		if c.lacks(c.wish) == nil {
+		if c.lacks(c.demand) == nil {
 			c.grant()
 		}
 	}
@@ -101,18 +102,18 @@ func (p *Pool) settle() {
 		if len(stuck) == 0 {
 			return
 		}
-		fitsAtAll := func(c *Claim) bool { return c.lacks(wish{bytes: c.wish.bytes}) == nil }
+		fitsAtAll := func(c *Claim) bool { return c.lacks(demand{bytes: c.demand.bytes}) == nil }
 		if i := slices.IndexFunc(stuck, fitsAtAll); i >= 0 {
 			stuck[i].grant()
 			continue
 		}
 		latest := stuck[len(stuck)-1]
-		latest.wake(latest.lacks(wish{bytes: latest.wish.bytes}))
+		latest.wake(latest.lacks(demand{bytes: latest.demand.bytes}))
 	}
 }
 
 func (c *Claim) grant() {
-	c.setBytes(c.wish.bytes)
+	c.setBytes(c.demand.bytes)
 	c.wake(nil)
 }
 
@@ -127,10 +128,11 @@ func (p *Pool) stuck() []*Claim {
 	var stuck []*Claim
 	for _, c := range p.forMemory {
 		hasHope := len(freeing) > 0
-		if errors.Is(c.lacks(c.wish), ErrHolderMemory) {
+		if errors.Is(c.lacks(c.demand), ErrHolderMemory) {
 			hasHope = freeing[c.holder]
 		}
-		if !hasHope && (c.bytes > 0 || c.turns > 0) {
+		holdsSomething := c.bytes > 0 || c.turns > 0
+		if holdsSomething && !hasHope {
 			stuck = append(stuck, c)
 		}
 	}
@@ -141,7 +143,8 @@ func (p *Pool) stuck() []*Claim {
 func (h *holder) willFreeMemory() bool {
 	turnsMove := slices.ContainsFunc(h.claims, func(c *Claim) bool { return c.turns > 0 && !c.waits() })
 	return slices.ContainsFunc(h.claims, func(c *Claim) bool {
-		waitsForTurn := c.waits() && c.wish.bytes == 0
-		return c.bytes > 0 && (!c.waits() || waitsForTurn && turnsMove)
+		waitsForTurn := c.waits() && c.demand.bytes == 0
+		makesProgress := !c.waits() || (waitsForTurn && turnsMove)
+		return c.bytes > 0 && makesProgress
 	})
 }

@@ -1,4 +1,4 @@
-// Package share divides turns at the engine, and memory, among the holders of keys.
+// Package share divides turns at the cluster, and memory, among the holders of keys.
 //
 // A request joins a Pool, and gets a Claim through which it asks for both. What is not free is
 // waited for. One lock covers both, since only then can it be seen that requests wait for each other.
@@ -18,7 +18,7 @@ const Small = 64 << 10
 const (
 	// quickTurn is the longest turn after which its holder may have TurnsAlone.
 	quickTurn = 100 * time.Millisecond
-	// company is how long a holder counts as being about after a request.
+	// company is how long a holder counts as active after a request.
 	company = 10 * time.Second
 )
 
@@ -79,7 +79,7 @@ type Claim struct {
 
 	// verdict is set while the claim waits.
 	verdict chan error
-	wish    wish
+	demand  demand
 }
 
 // New returns a pool in which everything is free.
@@ -172,7 +172,8 @@ func (c *Claim) EndTurns() {
 	c.pool.settle()
 }
 
-// turnsFor lends more turns only where that can cost nobody much.
+// turnsFor returns how many turns a holder may have at once. It gets more while its searches are quick
+// and no other holder is active.
 func (p *Pool) turnsFor(h *holder) int {
 	alone := len(p.holders) == 1 && time.Since(p.otherJoined) > company
 	if alone && h.quick {
@@ -189,7 +190,8 @@ func (c *Claim) addTurn() {
 	c.holder.turns++
 }
 
-// endTurns hands the turns straight on, so a turn is free only while nobody waits for one.
+// endTurns passes the claim's turns straight to waiting requests, so a turn is free only while nobody
+// waits for one.
 func (c *Claim) endTurns() {
 	h := c.holder
 	if c.turns > 0 {
@@ -204,7 +206,8 @@ func (c *Claim) endTurns() {
 	}
 }
 
-// unlockAndWait is for a claim that has just been put in a queue.
+// unlockAndWait releases the pool's lock, and waits until the claim, which has just been put in a
+// queue, is woken or the context ends.
 func (c *Claim) unlockAndWait(ctx context.Context) error {
 	p := c.pool
 	verdict := make(chan error, 1)
@@ -233,7 +236,7 @@ func (c *Claim) wake(verdict error) {
 	c.pool.forMemory = without(c.pool.forMemory, c)
 	c.verdict <- verdict
 	c.verdict = nil
-	c.wish = wish{}
+	c.demand = demand{}
 }
 
 func without(claims []*Claim, c *Claim) []*Claim {
