@@ -4,8 +4,8 @@ GOLANGCI_LINT := $(CACHE)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 
 TEST_DIR ?= /tmp/aclsync-test-$(shell id -u)
 TEST_PORT ?= 19200
-DEMO_PACKAGES := java=default-jre-headless mvn=maven unzip=unzip curl=curl openssl=openssl \
-	slapd=slapd ldapmodify=ldap-utils setfacl=acl
+ENGINE_PACKAGES := java=default-jre-headless mvn=maven unzip=unzip curl=curl openssl=openssl
+DEMO_PACKAGES := $(ENGINE_PACKAGES) slapd=slapd ldapmodify=ldap-utils setfacl=acl
 TEST_PACKAGES := $(DEMO_PACKAGES) gcc=gcc,libc6-dev git=git npm=npm rpm=rpm javac=default-jdk-headless python3=python3,python3-venv pip3=python3-pip \
 	samba=samba,samba-ad-dc,samba-ad-provision,samba-dsdb-modules,samba-vfs-modules,winbind smbclient=smbclient \
 	pdftotext=poppler-utils chromium=chromium ps=procps pg_ctlcluster=postgresql mariadbd=mariadb-server-core mariadb=mariadb-client-core
@@ -16,7 +16,7 @@ export GOFLAGS += -trimpath
 export ACLSYNC_TEST_OPENSEARCH := http://127.0.0.1:$(TEST_PORT)
 export ACLSYNC_TEST_SAMBA := $(TEST_DIR)/samba
 
-.PHONY: build package cross test lint unit integration matrix bench reference test-packages test-servers test-servers-stop demo demo-stop
+.PHONY: build package cross test test-extra lint unit integration matrix bench reference release-record test-packages test-servers test-servers-stop demo demo-stop
 
 build:
 	go build -o bin/aclsync ./cmd/aclsync
@@ -34,8 +34,13 @@ test:
 	$(MAKE) test-servers-stop test-servers
 	$(MAKE) integration; status=$$?; $(MAKE) test-servers-stop; exit $$status
 
+# The tests with the build tag `extra` need OpenSearch 3, and so Java 21.
+test-extra:
+	scripts/packages.sh $(ENGINE_PACKAGES)
+	scripts/test-extra.sh
+
 lint: $(GOLANGCI_LINT)
-	go vet -tags integration,bench ./...
+	go vet -tags integration,bench,extra ./...
 	go vet -tags nosmb ./cmd/aclsync
 	$(GOLANGCI_LINT) run
 
@@ -58,9 +63,12 @@ bench: test-servers
 reference:
 	go test ./cmd/aclsync -run Reference -update
 
+# Run this on the commit that is released. CONTRIBUTING.md says what the record is for.
+release-record:
+	ACLSYNC_RECORD_RELEASE=1 go test -count=1 -run '^TestReleased' ./cmd/aclsync ./internal/gateway
+
 test-packages:
 	scripts/packages.sh $(TEST_PACKAGES)
-	scripts/java21.sh >/dev/null
 
 test-servers: test-packages
 	scripts/opensearch.sh start $(TEST_DIR)/opensearch $(TEST_PORT)

@@ -34,29 +34,3 @@ func TestASourceGivesItsIndexMappingsAndSettings(t *testing.T) {
 		s.wantText(s.run(2, "sync").stderr.String(), fault)
 	}
 }
-
-// pipelineScenario needs an engine with ingest processors.
-func pipelineScenario(s *site) {
-	s.records(doc("kept", "x")+doc("dropped", "x"), person("ann", "x")).options("pipeline: NAME", "")
-	define := func(processors string) {
-		s.engine.Must(s.t, "PUT", s.expand("/_ingest/pipeline/NAME"), `{"processors": [`+processors+`]}`)
-	}
-	s.wantText(s.run(1, "check").stderr.String(), "no ingest pipeline called NAME")
-	for processor, fault := range map[string]string{
-		`{"set": {"field": "_allow_access_control", "value": "aclsync:everyone"}}`: "names _allow_access_control",
-		`{"set": {"field": "_id", "value": "other"}}`:                              "changes its _id",
-	} {
-		define(processor)
-		s.wantText(s.run(1, "check").stderr.String(), fault)
-		s.wantText(s.run(1, "sync").stderr.String(), fault)
-	}
-
-	define(`{"set": {"field": "stamp", "value": "seen"}}, {"drop": {"if": "ctx.title == 'unwanted'"}}`)
-	s.run(0, "check")
-	s.sync(0)
-	ann := s.issue("ann")
-	s.wantFindsAt("/_search?q=stamp:seen", ann, "kept", "dropped")
-	s.write("docs.jsonl", doc("kept", "x")+`{"_id": "dropped", "title": "unwanted", "_allow_access_control": ["y"]}`)
-	s.wantRun(s.sync(3).content, "partial unchanged=1 failed=1")
-	s.wantFinds(ann, "kept")
-}

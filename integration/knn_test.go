@@ -1,37 +1,14 @@
-//go:build integration
+//go:build integration && extra
 
 package integration
 
 import (
-	"fmt"
-	"strings"
 	"testing"
 
-	"github.com/aclsync/aclsync/identity/keys"
 	"github.com/aclsync/aclsync/internal/testbed"
 )
 
-// nearestThree is what ann finds nearest to the origin, though twenty that she may not see are nearer.
-const nearestThree = `"d20" "d21" "d22" !"d23" !"d0"`
-
-// vectorSite has the documents d0 to d29 on a line, of which ann sees those from d20 on.
-func vectorSite(t *testing.T, engine testbed.Engine, settings, vector string) (*site, keys.Issued) {
-	s := newRoleSite(t, engine, jsonlSource+`roles:
-  even: {indices: {"search-*": {privileges: read, query: {term: {even: true}}}}}
-  blind: {indices: {"search-*": {privileges: read, fields: [even]}}}
-`)
-	s.direct("PUT", "/search-NAME", `{"settings":{`+settings+`},"mappings":{"properties":{"v":`+vector+`,"parts":{"type":"nested","properties":{"v":`+vector+`}}}}}`)
-	var docs strings.Builder
-	for n := range 30 {
-		fmt.Fprintf(&docs, `{"_id":"d%d","v":[%[1]d,1],"parts":[{"v":[%[1]d,2]}],"even":%t,"_allow_access_control":["%t"]}`+"\n", n, n%2 == 0, n >= 20)
-	}
-	s.write("docs.jsonl", docs.String())
-	s.write("people.jsonl", person("ann", "true"))
-	s.sync(0, "--adopt", "NAME")
-	return s, s.issue("ann")
-}
-
-// TestOpenSearchKNN holds all that needs k-NN, reindex or painless, whose engine may have to be started for it.
+// TestOpenSearchKNN holds the scenarios that need k-NN, ingest processors, reindex or painless.
 func TestOpenSearchKNN(t *testing.T) {
 	engine := testbed.OpenSearchKNN(t)
 	t.Run("k results that the person may see", func(t *testing.T) {
@@ -71,4 +48,30 @@ func TestOpenSearchKNN(t *testing.T) {
 		s.expect(s.service("--role mine"), `200 POST /events_*NAME/_delete_by_query?refresh=true&q=classified => "deleted":1`)
 		s.wantFindsAt("/events_NAME/_search", s.service("--rule events_*/read"), "2")
 	})
+}
+
+// pipelineScenario needs an engine with ingest processors.
+func pipelineScenario(s *site) {
+	s.records(doc("kept", "x")+doc("dropped", "x"), person("ann", "x")).options("pipeline: NAME", "")
+	define := func(processors string) {
+		s.engine.Must(s.t, "PUT", s.expand("/_ingest/pipeline/NAME"), `{"processors": [`+processors+`]}`)
+	}
+	s.wantText(s.run(1, "check").stderr.String(), "no ingest pipeline called NAME")
+	for processor, fault := range map[string]string{
+		`{"set": {"field": "_allow_access_control", "value": "aclsync:everyone"}}`: "names _allow_access_control",
+		`{"set": {"field": "_id", "value": "other"}}`:                              "changes its _id",
+	} {
+		define(processor)
+		s.wantText(s.run(1, "check").stderr.String(), fault)
+		s.wantText(s.run(1, "sync").stderr.String(), fault)
+	}
+
+	define(`{"set": {"field": "stamp", "value": "seen"}}, {"drop": {"if": "ctx.title == 'unwanted'"}}`)
+	s.run(0, "check")
+	s.sync(0)
+	ann := s.issue("ann")
+	s.wantFindsAt("/_search?q=stamp:seen", ann, "kept", "dropped")
+	s.write("docs.jsonl", doc("kept", "x")+`{"_id": "dropped", "title": "unwanted", "_allow_access_control": ["y"]}`)
+	s.wantRun(s.sync(3).content, "partial unchanged=1 failed=1")
+	s.wantFinds(ann, "kept")
 }

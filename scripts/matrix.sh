@@ -17,19 +17,21 @@ stop() { [ -z "$dir" ] || { "$script" stop "$dir"; rm -rf "$dir"; dir=''; }; }
 trap stop EXIT
 
 for version in "$@"; do
-  # A test that needs what only some engines have says so in its name.
+  # A test that needs what only some engines have says so in its name, or has the build tag `extra`.
+  # On 3.5, TestTwins already does the work of TestOpenSearchKNNTwins.
+  tags=integration
   case $version in
-    8.*) script=scripts/elasticsearch.sh skip='SecurityPlugin|KNN|NeedElasticsearch|^TestTwins' ;;
-    3.5.*) script=scripts/opensearch.sh skip='SecurityPlugin|^TestElasticsearch' ;;
-    *) script=scripts/opensearch.sh skip='KNN|^TestElasticsearch' ;;
+    8.*) script=scripts/elasticsearch.sh skip='SecurityPlugin|NeedElasticsearch|^TestTwins' ;;
+    3.5.*) script=scripts/opensearch.sh skip='SecurityPlugin|^TestElasticsearch|KNNTwins' tags=integration,extra ;;
+    *) script=scripts/opensearch.sh skip='^TestElasticsearch' ;;
   esac
   echo "== $version"
   dir=$(mktemp -d /tmp/aclsync-matrix-XXXXXX) result=FAIL
   chmod 755 "$dir"
   if "$script" start "$dir" "$port" "$version"; then
     result=ok
-    go test -tags integration -count=1 -p 1 -timeout 2h -skip "$skip" ./internal/gateway ./identity/keys || result=FAIL
-    go test -tags integration -count=1 -timeout 30m -skip "$skip" -run "$run" ./integration || result=FAIL
+    go test -tags "$tags" -count=1 -p 1 -timeout 2h -skip "$skip" ./internal/gateway ./identity/keys || result=FAIL
+    go test -tags "$tags" -count=1 -timeout 30m -skip "$skip" -run "$run" ./integration || result=FAIL
   fi
   stop
   results+=("$result $version")

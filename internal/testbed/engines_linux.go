@@ -13,13 +13,6 @@ func Elasticsearch(t testing.TB) Engine {
 	return namedOrStarted(t, "ACLSYNC_TEST_ELASTICSEARCH", "elasticsearch.sh", "8.19.21")
 }
 
-// OpenSearchKNN is Elasticsearch for $ACLSYNC_TEST_KNN: a node with k-NN, reindex and painless, and
-// no security plugin. It needs Java 21 or later.
-func OpenSearchKNN(t testing.TB) Engine {
-	t.Helper()
-	return namedOrStarted(t, "ACLSYNC_TEST_KNN", "opensearch.sh", "3.5.0")
-}
-
 func namedOrStarted(t testing.TB, variable, script, version string) Engine {
 	t.Helper()
 	if url := os.Getenv(variable); url != "" {
