@@ -2,6 +2,7 @@ package main
 
 import (
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -14,13 +15,22 @@ import (
 	"github.com/aclsync/aclsync/config"
 )
 
+// pages returns the text of every Markdown file in the repository, by its path.
 func pages() map[string]string {
 	texts := map[string]string{}
-	for _, pattern := range []string{"*.md", "docs/*.md", "docs/*/*.md", "connectors/*.md"} {
-		for _, page := range must(filepath.Glob("../../" + pattern)) {
-			texts[page] = string(must(os.ReadFile(page)))
+	must(0, filepath.WalkDir("../..", func(path string, entry fs.DirEntry, err error) error {
+		if err != nil {
+			return err
 		}
-	}
+		isHidden := strings.HasPrefix(entry.Name(), ".") && entry.Name() != ".."
+		if entry.IsDir() && (isHidden || entry.Name() == "testdata") {
+			return filepath.SkipDir
+		}
+		if filepath.Ext(path) == ".md" {
+			texts[path] = string(must(os.ReadFile(path)))
+		}
+		return nil
+	}))
 	return texts
 }
 

@@ -1,13 +1,11 @@
 package main
 
 import (
-	"encoding"
 	"flag"
 	"fmt"
 	"go/ast"
 	"go/parser"
 	"go/token"
-	"maps"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -16,10 +14,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/aclsync/aclsync/config"
+	"go.yaml.in/yaml/v3"
 )
 
-var update = flag.Bool("update", false, "rewrite docs/reference.md")
+var update = flag.Bool("update", false, "rewrite docs/reference.md and docs/commands.md")
 
 func must[T any](value T, err error) T {
 	if err != nil {
@@ -47,99 +45,93 @@ func comments(of reflect.Type) map[string]string {
 	return found
 }
 
-// kind names what a key takes, and is empty for one that has keys of its own.
-func kind(t reflect.Type) string {
-	names := map[string]string{"Secret": "secret", "Path": "path", "Duration": "duration", "Size": "size", "Schedule": "schedule", "JSONObject": "YAML", "RoleQuery": "query"}
-	switch {
-	case names[t.Name()] != "":
-		return names[t.Name()]
-	case reflect.PointerTo(t).Implements(reflect.TypeFor[encoding.TextUnmarshaler]()), t.Kind() == reflect.String:
-		return "text"
-	case t.Kind() == reflect.Pointer:
-		return kind(t.Elem())
-	case t.Kind() == reflect.Struct, t.Kind() == reflect.Map && kind(t.Elem()) == "":
-		return ""
+// wordStart matches where a word starts in a Go name.
+var wordStart = regexp.MustCompile(`[A-Z][a-z]|[a-z][A-Z]`)
+
+// meaning returns a setting's comment, with keys in place of the names of fields.
+func meaning(t *testing.T, s setting, comment string) string {
+	text := comment
+	if text == "" {
+		t.Errorf("%s.%s has no comment", s.owner, s.field.Name)
 	}
-	return map[reflect.Kind]string{reflect.Bool: "switch", reflect.Int: "number", reflect.Slice: "list", reflect.Map: "map"}[t.Kind()]
+	for field := range s.owner.Fields() {
+		key := field.Tag.Get("yaml")
+		// Another field's name of one word could be an ordinary word, so it is left alone.
+		hasSeveralWords := len(wordStart.FindAllString(field.Name, -1)) > 1
+		if key != "" && (hasSeveralWords || field.Name == s.field.Name) {
+			text = regexp.MustCompile(`\b`+field.Name+`\b`).ReplaceAllLiteralString(text, "`"+key+"`")
+		}
+	}
+	return text
 }
 
-// rows writes a row for each key of a block, whose values are its defaults.
-func rows(t *testing.T, out *strings.Builder, prefix string, block reflect.Value) {
-	for block.Kind() != reflect.Struct {
-		if block.Kind() == reflect.Map {
-			prefix += "NAME."
-		}
-		if block.Kind() == reflect.Map || block.IsNil() {
-			block = reflect.New(block.Type().Elem())
-		}
-		block = block.Elem()
+// defaultText writes a setting's default as it would be written in the configuration.
+func defaultText(s setting) string {
+	if s.initial.IsZero() {
+		return ""
 	}
-	docs, keys := comments(block.Type()), []string{}
-	for field := range block.Type().Fields() {
-		if key := field.Tag.Get("yaml"); key != "" {
-			keys = append(keys, field.Name, "`"+key+"`")
+	value := reflect.Indirect(s.initial)
+	if value.Kind() != reflect.Slice && value.Kind() != reflect.Map {
+		return fmt.Sprintf("`%v`", value)
+	}
+	var node yaml.Node
+	must(0, node.Encode(value.Interface()))
+	node.Style = yaml.FlowStyle
+	return "`" + strings.TrimSpace(string(must(yaml.Marshal(&node)))) + "`"
+}
+
+func writeRow(out *strings.Builder, cells ...string) {
+	for _, cell := range cells {
+		out.WriteString("| " + strings.ReplaceAll(cell, "|", `\|`) + " ")
+	}
+	out.WriteString("|\n")
+}
+
+// writeBlock writes a block's table. A key that the block requires but does not own, such as a
+// source's `directory`, is taken from shared and repeated here.
+func writeBlock(t *testing.T, out *strings.Builder, b block, shared []setting) {
+	fmt.Fprintf(out, "\n## %s\n\n| Key | Takes | Default | Meaning |\n|---|---|---|---|\n", b.title)
+	var settings []setting
+	for _, s := range shared {
+		if slices.Contains(b.required, s.key) {
+			settings = append(settings, s)
 		}
 	}
-	for field, value := range block.Fields() {
-		switch key := field.Tag.Get("yaml"); {
-		case key == "" || key == "-":
-		case key == ",inline":
-			rows(t, out, prefix, value)
-		case kind(field.Type) == "":
-			rows(t, out, prefix+key+".", value)
-		default:
-			meaning, initial := docs[field.Name], ""
-			if meaning == "" {
-				t.Errorf("%s.%s has no comment", block.Type(), field.Name)
-			}
-			for i := 0; i < len(keys); i += 2 {
-				// A name of one word is taken for a key only where it starts the comment.
-				if name := keys[i]; len(regexp.MustCompile(`[A-Z][a-z]|[a-z][A-Z]`).FindAllString(name, -1)) > 1 || name == field.Name {
-					meaning = regexp.MustCompile(`\b`+name+`\b`).ReplaceAllLiteralString(meaning, keys[i+1])
-				}
-			}
-			if !value.IsZero() {
-				initial = fmt.Sprintf("`%v`", reflect.Indirect(value))
-			}
-			fmt.Fprintf(out, "| `%s%s` | %s | %s | %s |\n", prefix, key, kind(field.Type), strings.ReplaceAll(initial, "|", `\|`), strings.ReplaceAll(meaning, "|", `\|`))
+	commentsByOwner := map[reflect.Type]map[string]string{}
+	for _, s := range append(settings, b.settings...) {
+		if commentsByOwner[s.owner] == nil {
+			commentsByOwner[s.owner] = comments(s.owner)
 		}
+		text := meaning(t, s, commentsByOwner[s.owner][s.field.Name])
+		alreadySaid := strings.Contains(text, "Required.")
+		if slices.Contains(b.required, s.key) && !alreadySaid {
+			text += " Required."
+		}
+		writeRow(out, "`"+s.key+"`", kind(s.field.Type), defaultText(s), text)
 	}
 }
 
 func TestTheReferenceIsWhatTheCodeSays(t *testing.T) {
-	minimal := filepath.Join(t.TempDir(), "aclsync.yaml")
-	if err := os.WriteFile(minimal, []byte("cluster: {url: 'http://a'}\nsources: {s: {type: files, path: /}}"), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	c := must(config.Load(minimal, types))
-	source := c.Sources["s"]
-	c.Cluster.URL, source.Type = nil, ""
-
 	var out strings.Builder
 	out.WriteString("# Configuration reference\n\n`make reference` writes this page from the code. [Configuration](configuration.md) says how values are written.\n")
-	section := func(title string, block any) {
-		fmt.Fprintf(&out, "\n## %s\n\n| Key | Takes | Default | Meaning |\n|---|---|---|---|\n", title)
-		rows(t, &out, "", reflect.ValueOf(block))
+	settingsByBlock := map[string][]setting{}
+	for _, b := range configurationBlocks(t) {
+		// The block "sources(files)" shares the settings of "sources", which comes before it.
+		family, _, _ := strings.Cut(b.name, "(")
+		writeBlock(t, &out, b, settingsByBlock[family])
+		settingsByBlock[b.name] = b.settings
 	}
-	for field, value := range reflect.ValueOf(*c).Fields() {
-		if key := field.Tag.Get("yaml"); key != "" && key != "sources" && key != "directories" {
-			section("`"+key+"`", value.Interface())
-		}
-	}
-	section("Every directory", config.Directory{})
-	for _, name := range slices.Sorted(maps.Keys(types.Directories)) {
-		section("Directory `"+name+"`", types.Directories[name]())
-	}
-	section("Every source", source)
-	for _, name := range slices.Sorted(maps.Keys(types.Sources)) {
-		section("Source `"+name+"`", types.Sources[name]())
-	}
+	checkGenerated(t, "docs/reference.md", out.String())
+}
 
-	const page = "../../docs/reference.md"
+// checkGenerated compares a page with what the code gives now. With -update it rewrites the page.
+func checkGenerated(t *testing.T, page, want string) {
+	t.Helper()
+	file := filepath.Join("../..", page)
 	if *update {
-		must(0, os.WriteFile(page, []byte(out.String()), 0o644))
+		must(0, os.WriteFile(file, []byte(want), 0o644))
 	}
-	if string(must(os.ReadFile(page))) != out.String() {
-		t.Error("docs/reference.md is stale; run `make reference`")
+	if string(must(os.ReadFile(file))) != want {
+		t.Errorf("%s is stale; run `make reference`", page)
 	}
 }
