@@ -15,12 +15,13 @@ import (
 	"github.com/aclsync/aclsync/identity/keys"
 	"github.com/aclsync/aclsync/internal/explain/audit"
 	"github.com/aclsync/aclsync/internal/testbed/fakeconfluence"
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 func TestConfluenceCloud(t *testing.T) {
 	s, wiki, r := newSite(t), fakeconfluence.Start(t, true), rand.New(rand.NewPCG(1, 1))
 	people := wiki.Fill(r, s.expand("NAME.test"), 25)
-	wiki.Change(func() { wiki.Intercept = fakeconfluence.Flaky(150) })
+	wiki.Intercept(fakeconfluence.Flaky(150))
 	s.configure(fmt.Sprintf("sources:\n  NAME: {type: confluence, edition: cloud, url: %q, username: %s, token: %s}\n", wiki.URL, fakeconfluence.Username, fakeconfluence.Token))
 	s.sync(0)
 	issued := map[string]keys.Issued{}
@@ -59,19 +60,11 @@ func TestConfluenceAuditAndPagesThatVanish(t *testing.T) {
 	}
 
 	// The page now leaves the crawler out too, while another space cannot be listed.
-	wiki.Change(func() {
-		wiki.Contents[restricted].Hidden = true
-		wiki.Intercept = func(w http.ResponseWriter, r *http.Request) bool {
-			broken := strings.HasSuffix(r.URL.Path, other+"/pages")
-			if broken {
-				w.WriteHeader(http.StatusBadRequest)
-			}
-			return broken
-		}
-	})
+	wiki.Change(func() { wiki.Contents[restricted].Hidden = true })
+	wiki.Intercept(fakeserver.When(fakeserver.PathEndsWith(other+"/pages"), fakeserver.Answer(http.StatusBadRequest, "")))
 	s.sync(3)
 	s.wantFinds(ann, kept)
-	wiki.Change(func() { wiki.Intercept = nil })
+	wiki.Intercept(nil)
 	s.sync(0)
 	s.wantFinds(ann, kept, elsewhere)
 }

@@ -17,7 +17,7 @@ import (
 )
 
 func TestGitHubFromSyncToWebhook(t *testing.T) {
-	s, hub := newSite(t), fakegithub.New(t)
+	s, hub := newSite(t), fakegithub.Start(t)
 	app, book := hub.AddRepository("app", "private"), hub.AddRepository("handbook", "internal")
 	ada := hub.AddUser(s.name + "-ada")
 	ada.NameID, app.Collaborators = s.name+"-ada@acme.test", []*fakegithub.User{ada}
@@ -50,10 +50,10 @@ func TestGitHubFromSyncToWebhook(t *testing.T) {
 }
 
 func TestGitHubOnARandomOrganisation(t *testing.T) {
-	s, hub, random := newSite(t), fakegithub.New(t), rand.New(rand.NewPCG(7, 1))
+	s, hub, random := newSite(t), fakegithub.Start(t), rand.New(rand.NewPCG(7, 1))
 	hub.PageSize, hub.TreeLimit = 3, 5
 	hub.Fill(random, s.name+"-")
-	hub.Intercept = fakegithub.Flaky(rand.New(rand.NewPCG(7, 2)), 60)
+	hub.Intercept(fakegithub.Flaky(rand.New(rand.NewPCG(7, 2)), 60))
 	s.configure(fmt.Sprintf("sources:\n  NAME: {type: github, url: %q, organization: acme, token: %s, guests: [NAME-0]}", hub.URL, fakegithub.Token))
 	for range 2 {
 		s.sync(0, "--incremental")
@@ -71,7 +71,7 @@ func TestGitHubOnARandomOrganisation(t *testing.T) {
 }
 
 func TestGitHubCheckAndAudit(t *testing.T) {
-	s, hub := newSite(t), fakegithub.New(t)
+	s, hub := newSite(t), fakegithub.Start(t)
 	app, book := hub.AddRepository("app", "private"), hub.AddRepository("handbook", "internal")
 	ada, bob := hub.AddUser(s.name+"-ada"), hub.AddUser(s.name+"-bob")
 	app.Collaborators, app.Issues = []*fakegithub.User{ada}, []*fakegithub.Issue{{Number: 1}}

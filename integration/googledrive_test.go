@@ -15,7 +15,7 @@ import (
 )
 
 func TestGoogleDrive(t *testing.T) {
-	s, google := newSite(t), fakegoogle.New(t)
+	s, google := newSite(t), fakegoogle.Start(t)
 	ann, bob := s.name+"-ann@example.test", s.name+"-bob@example.test"
 	google.AddUser(ann)
 	google.AddUser(bob)
@@ -64,9 +64,9 @@ func TestGoogleDrive(t *testing.T) {
 
 	incremental := func(want string, wantListing bool) {
 		t.Helper()
-		google.Requests()
+		google.TakeRequests()
 		s.wantRun(s.sync(0, "--content", "--incremental").content, want)
-		if asked := google.Requests(); !slices.Contains(asked, "/drive/v3/changes") || slices.Contains(asked, "/drive/v3/files") != wantListing {
+		if asked := google.TakeRequests(); !slices.Contains(asked, "/drive/v3/changes") || slices.Contains(asked, "/drive/v3/files") != wantListing {
 			t.Fatalf("want the feed, and a listing %t; it asked for %q", wantListing, asked)
 		}
 	}

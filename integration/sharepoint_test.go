@@ -17,7 +17,7 @@ import (
 
 func TestSharePoint(t *testing.T) {
 	s, tenant := newSite(t), fakemicrosoft.Start(t)
-	tenant.Do(func() { tenant.Domain = s.name + ".test" })
+	tenant.Change(func() { tenant.Domain = s.name + ".test" })
 	ann, ben, team := tenant.AddUser("ann"), tenant.AddUser("ben"), tenant.AddSite("team")
 	root := tenant.AddLibrary(team, fakemicrosoft.Read(tenant.AddSiteGroup(team, ann, tenant.AddGroup(ben)))).Root
 	folder := tenant.AddFolder(root, "plans", nil)
@@ -27,11 +27,11 @@ func TestSharePoint(t *testing.T) {
 	s.configure("sources:\n  NAME: {type: sharepoint, " + tenant.Settings() + "}\n")
 
 	roles := tenant.Roles
-	tenant.Do(func() {
+	tenant.Change(func() {
 		tenant.Roles = slices.DeleteFunc(slices.Clone(roles), func(r string) bool { return r == "GroupMember.Read.All" })
 	})
 	s.wantText(s.run(1, "check").stderr.String(), "needs the permission GroupMember.Read.All")
-	tenant.Do(func() { tenant.Roles = roles })
+	tenant.Change(func() { tenant.Roles = roles })
 	s.run(0, "check")
 
 	s.sync(0)
@@ -58,7 +58,7 @@ func TestSharePoint(t *testing.T) {
 
 func TestSharePointHidesItsOnlySiteWhileLocked(t *testing.T) {
 	s, tenant := newSite(t), fakemicrosoft.Start(t)
-	tenant.Do(func() { tenant.Domain = s.name + ".test" })
+	tenant.Change(func() { tenant.Domain = s.name + ".test" })
 	ann, team := tenant.AddUser("ann"), tenant.AddSite("team")
 	plan := tenant.AddFile(tenant.AddLibrary(team, fakemicrosoft.Read()).Root, "plan.txt", "merger", fakemicrosoft.Read(ann)).DocumentID()
 	s.configure("sources:\n  NAME: {type: sharepoint, " + strings.Replace(tenant.Settings(), tenant.SharePointURL+"/*", team.URL, 1) + "}\n")
@@ -67,7 +67,7 @@ func TestSharePointHidesItsOnlySiteWhileLocked(t *testing.T) {
 	s.wantFinds(key, plan)
 
 	for _, args := range [][]string{nil, {"--incremental"}} {
-		tenant.Do(func() {
+		tenant.Change(func() {
 			tenant.Fail = func(r *http.Request) int {
 				if strings.HasSuffix(r.URL.Path, "/sites/team") {
 					return http.StatusLocked
@@ -77,7 +77,7 @@ func TestSharePointHidesItsOnlySiteWhileLocked(t *testing.T) {
 		})
 		s.sync(3, args...)
 		s.wantFinds(key)
-		tenant.Do(func() { tenant.Fail = nil })
+		tenant.Change(func() { tenant.Fail = nil })
 		s.sync(0, args...)
 		s.wantFinds(key, plan)
 	}
@@ -85,7 +85,7 @@ func TestSharePointHidesItsOnlySiteWhileLocked(t *testing.T) {
 
 func TestSharePointNotifications(t *testing.T) {
 	s, tenant := newSite(t), fakemicrosoft.Start(t)
-	tenant.Do(func() { tenant.Domain = s.name + ".test" })
+	tenant.Change(func() { tenant.Domain = s.name + ".test" })
 	ann, ben := tenant.AddUser("ann"), tenant.AddUser("ben")
 	library := tenant.AddLibrary(tenant.AddSite("team"), fakemicrosoft.Read(ann, ben))
 	menu, plan := tenant.AddFile(library.Root, "menu.txt", "soup", nil), tenant.AddFile(library.Root, "plan.txt", "merger", nil)
@@ -97,14 +97,14 @@ func TestSharePointNotifications(t *testing.T) {
 	annKey, benKey := s.issue(ann.Mail), s.issue(ben.Mail)
 
 	// The tenant answers nobody until the public address leads to the daemon.
-	tenant.Do(func() {
+	tenant.Change(func() {
 		daemon, err := url.Parse(s.daemon().url)
 		s.must(err)
 		tenant.Webhook = httputil.NewSingleHostReverseProxy(daemon)
 	})
 	var notification, clientState []byte
 	s.eventually("serve has passed the validation, and subscribed", func() bool {
-		tenant.Do(func() {
+		tenant.Change(func() {
 			for _, subscription := range tenant.Subscriptions {
 				notification, clientState = subscription.Notification(), []byte(subscription.ClientState)
 			}
@@ -121,16 +121,13 @@ func TestSharePointNotifications(t *testing.T) {
 	}
 
 	s.awaitIdle()
-	var asked []string
-	tenant.Do(func() {
-		tenant.Observe = func(e fakemicrosoft.Exchange) { asked = append(asked, e.URL.String()) }
-	})
+	tenant.StartRecording()
 	tenant.Share(plan, fakemicrosoft.Read(ann))
 	notify()
 	s.awaitFinds(benKey, menu.DocumentID())
 	s.awaitIdle()
-	tenant.Do(func() { tenant.Observe = nil })
-	for _, address := range asked {
+	for _, exchange := range tenant.GraphExchanges() {
+		address := exchange.URI
 		listing := strings.Contains(address, "/delta") && !strings.Contains(address, "&token=")
 		if listing || strings.Contains(address, menu.ID) || strings.Contains(address, pay.ID) {
 			t.Errorf("a change to one file had it ask for %s", address)

@@ -14,6 +14,7 @@ import (
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/connectors/internal/rest"
 	"github.com/aclsync/aclsync/internal/testbed/fakeconfluence"
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 func TestUnreadableRestrictionHidesWhatIsBelow(t *testing.T) {
@@ -61,14 +62,10 @@ func TestChangesDuringAListing(t *testing.T) {
 	bothEditions(t, func(t *testing.T, w *wiki) {
 		gone, kept := w.add(fakeconfluence.Content{}), w.add(fakeconfluence.Content{})
 		during := func(change func()) {
-			w.Change(func() {
-				w.Intercept = func(_ http.ResponseWriter, r *http.Request) bool {
-					if strings.Contains(r.URL.Path, "/restriction/") {
-						change()
-					}
-					return false
-				}
-			})
+			w.Intercept(fakeserver.When(fakeserver.PathContains("/restriction/"), func(out http.ResponseWriter, r *http.Request, next http.Handler) {
+				w.Change(change)
+				next.ServeHTTP(out, r)
+			}))
 		}
 		during(func() { delete(w.Contents, gone) })
 		if documents := w.list(); len(documents) != 1 || documents[kept].ID == "" {
@@ -201,19 +198,13 @@ func TestRefusedGroupGrantsNothing(t *testing.T) {
 
 // onlyMember has each Cloud group list one account, with these fields, that may use the site.
 func (w *wiki) onlyMember(fields string) {
-	w.Change(func() {
-		w.Intercept = func(out http.ResponseWriter, r *http.Request) bool {
-			switch {
-			case !strings.HasSuffix(r.URL.Path, "/membersByGroupId"):
-				return false
-			case r.URL.Query().Get("start") == "0":
-				fmt.Fprintf(out, `{"results": [{%s, "operations": [{"operation": "use", "targetType": "application"}]}]}`, fields)
-			default:
-				fmt.Fprint(out, `{"results": []}`)
-			}
-			return true
+	w.Intercept(fakeserver.When(fakeserver.PathEndsWith("/membersByGroupId"), func(out http.ResponseWriter, r *http.Request, _ http.Handler) {
+		if r.URL.Query().Get("start") != "0" {
+			fmt.Fprint(out, `{"results": []}`)
+			return
 		}
-	})
+		fmt.Fprintf(out, `{"results": [{%s, "operations": [{"operation": "use", "targetType": "application"}]}]}`, fields)
+	}))
 }
 
 func TestEitherSignClosesAnAccount(t *testing.T) {

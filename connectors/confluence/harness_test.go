@@ -2,11 +2,7 @@ package confluence
 
 import (
 	"fmt"
-	"net/http"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -15,27 +11,16 @@ import (
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/internal/testbed/fakeconfluence"
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
+	"github.com/aclsync/aclsync/internal/testbed/sourcetest"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var (
+	must      = sourcetest.Must
+	wantError = sourcetest.WantError
+)
 
-func wantError(t *testing.T, err error, part string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), part) {
-		t.Errorf("got the error %v, want one with %q", err, part)
-	}
-}
-
-func loadFile(t *testing.T, sources string) (*config.Config, error) {
-	file := filepath.Join(t.TempDir(), "aclsync.yaml")
-	must(t, os.WriteFile(file, []byte("cluster: {url: 'http://127.0.0.1:9200'}\n"+sources), 0o600))
-	return config.Load(file, config.Types{Sources: map[string]func() connectors.SourceConfig{"confluence": NewConfig}})
-}
+var loadFile = sourcetest.Loader{Type: "confluence", NewConfig: NewConfig}.Load
 
 func load(t *testing.T, keys string) (*config.Config, error) {
 	return loadFile(t, "sources:\n  wiki: {type: confluence, "+keys+"}\n")
@@ -96,16 +81,7 @@ func (w *wiki) add(c fakeconfluence.Content) (id string) {
 
 // answer has the site give one answer to every request whose path ends so.
 func (w *wiki) answer(suffix string, status int, text string) {
-	w.Change(func() {
-		w.Intercept = func(out http.ResponseWriter, r *http.Request) bool {
-			if !strings.HasSuffix(r.URL.Path, suffix) {
-				return false
-			}
-			out.WriteHeader(status)
-			fmt.Fprint(out, text)
-			return true
-		}
-	})
+	w.Intercept(fakeserver.When(fakeserver.PathEndsWith(suffix), fakeserver.Answer(status, text)))
 }
 
 func (w *wiki) try() *connectortest.Recorder {
@@ -126,22 +102,20 @@ func (w *wiki) list() map[string]connectors.Document {
 
 func (w *wiki) roster() *identity.Roster {
 	w.t.Helper()
-	listing, err := w.source.Identities(w.t.Context())
-	must(w.t, err)
-	return identity.NewRoster(listing, identity.RosterOptions{})
+	return sourcetest.Roster(w.t, w.source.Identities)
 }
 
 // finds returns, by account, the ids of the documents that it passes.
 func (w *wiki) finds(documents map[string]connectors.Document) map[string][]string {
-	found, roster := map[string][]string{}, w.roster()
+	found := map[string][]string{}
+	roster := w.roster()
 	for i, p := range roster.People {
-		holds := roster.Holds(i)
-		for id, d := range documents {
-			if p.UserID != "" && !p.Disabled && d.Policy.Allows(func(p identity.Principal) bool { return slices.Contains(holds, p) }, time.Now()) {
-				found[p.StableID] = append(found[p.StableID], id)
-			}
+		if p.UserID == "" {
+			continue
 		}
-		slices.Sort(found[p.StableID])
+		if ids := sourcetest.Finds(roster, i, documents, time.Now()); len(ids) > 0 {
+			found[p.StableID] = ids
+		}
 	}
 	return found
 }

@@ -21,7 +21,7 @@ func TestRandomTenants(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			w, r := newWiki(t, seed%3 > 0), rand.New(rand.NewPCG(seed, 10))
 			people := w.Fill(r, "example.test", 30)
-			w.Change(func() { w.Intercept = fakeconfluence.Flaky(23) })
+			w.Intercept(fakeconfluence.Flaky(23))
 			agree := func(route string, documents map[string]connectors.Document) {
 				found, allowed := w.finds(documents), 0
 				for _, user := range people {
@@ -224,16 +224,20 @@ func TestRequestsPerPage(t *testing.T) {
 			w.add(fakeconfluence.Content{Parent: top})
 		}
 		page := w.list()[last]
-		listing := w.Requests
+		listing := len(w.TakeRequests())
 		_, err := w.source.Open(t.Context(), page)
 		each := map[bool]int{true: 3, false: 2}[w.Cloud]
-		if must(t, err); listing < each*100 || listing > each*100+10 || w.Requests-listing != 2*each {
-			t.Errorf("%d requests to list 100 pages, and %d to read one with one ancestor", listing, w.Requests-listing)
+		must(t, err)
+		reading := len(w.TakeRequests())
+		if listing < each*100 || listing > each*100+10 || reading != 2*each {
+			t.Errorf("%d requests to list 100 pages, and %d to read one with one ancestor", listing, reading)
 		}
 		w.configure("attachments: false")
-		w.Change(func() { w.Requests, w.Contents[top].Read = 0, users("ann") })
-		if w.list(); w.Requests != listing-100+map[bool]int{true: 0, false: 1}[w.Cloud] {
-			t.Errorf("%d requests without attachments and with one restriction, and %d before", w.Requests, listing)
+		w.Change(func() { w.Contents[top].Read = users("ann") })
+		w.list()
+		relisting := len(w.TakeRequests())
+		if relisting != listing-100+map[bool]int{true: 0, false: 1}[w.Cloud] {
+			t.Errorf("%d requests without attachments and with one restriction, and %d before", relisting, listing)
 		}
 	})
 }

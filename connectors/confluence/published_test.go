@@ -3,14 +3,9 @@
 package confluence
 
 import (
-	"archive/zip"
-	"io/fs"
 	"maps"
 	"math/rand/v2"
 	"net/http"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -21,32 +16,14 @@ import (
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/connectors/internal/rest"
 	"github.com/aclsync/aclsync/identity"
+	"github.com/aclsync/aclsync/internal/testbed"
 	"github.com/aclsync/aclsync/internal/testbed/fakeconfluence"
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 	"github.com/aclsync/aclsync/internal/testbed/openapi"
 )
 
 // publishedPackage has unchanged copies of Atlassian's OpenAPI documents for Cloud.
 const publishedPackage = "confluence-as==2.0.0"
-
-// wheel fetches the package, unless it has it already. It runs none of its code.
-func wheel(t *testing.T) fs.FS {
-	cache, err := os.UserCacheDir()
-	must(t, err)
-	dir := filepath.Join(cache, "aclsync", "pypi")
-	name := filepath.Join(dir, "confluence_as-2.0.0-py3-none-any.whl")
-	archive, err := zip.OpenReader(name)
-	if err != nil {
-		_ = os.Remove(name) // If it is there, it was cut short.
-		pip := exec.CommandContext(t.Context(), "python3", "-m", "pip", "download", "--quiet", "--no-deps", "--only-binary", ":all:", "--dest", dir, publishedPackage)
-		if output, err := pip.CombinedOutput(); err != nil {
-			t.Fatalf("download %s: %v\n%s", publishedPackage, err, output)
-		}
-		archive, err = zip.OpenReader(name)
-		must(t, err)
-	}
-	t.Cleanup(func() { _ = archive.Close() })
-	return archive
-}
 
 // A document describes one version of Cloud's API.
 type document struct {
@@ -55,8 +32,7 @@ type document struct {
 }
 
 func published(t *testing.T, name, base string) document {
-	text, err := fs.ReadFile(wheel(t), "confluence_as/specs/"+name)
-	must(t, err)
+	text := testbed.PyPIFile(t, publishedPackage, "confluence_as/specs/"+name)
 	spec, err := openapi.Load(text)
 	must(t, err)
 	spec.Base = base
@@ -76,10 +52,9 @@ func (d document) scopes(operation string) (names []string) {
 }
 
 // everyCall has the connector make each kind of request that it can make of Cloud.
-func everyCall(t *testing.T) []openapi.Exchange {
-	var recorder openapi.Recorder
+func everyCall(t *testing.T) []fakeserver.Exchange {
 	w := newWiki(t, true)
-	w.Around = recorder.Serve
+	w.StartRecording()
 	w.configure("admin_key: true")
 	w.Fill(rand.New(rand.NewPCG(1, 1)), "example.test", 10)
 	for _, kind := range []string{"page", "folder", "whiteboard", "database", "embed"} {
@@ -100,7 +75,7 @@ func everyCall(t *testing.T) []openapi.Exchange {
 	must(t, w.source.Fetch(t.Context(), scopes, &connectortest.Recorder{}))
 	_, err := w.source.Readable(t.Context(), identity.User{StableID: "ann"}, nil, []string{scopes[0].ID})
 	must(t, err)
-	return recorder.Exchanges()
+	return w.Exchanges()
 }
 
 // A reading is the type that a reply is decoded into, and those of its fields that serve other

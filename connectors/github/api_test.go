@@ -66,10 +66,11 @@ func TestCheckNamesWhatIsMissing(t *testing.T) {
 		n.refuse(path, http.StatusForbidden)
 		wantError(t, n.source.Check(t.Context()), want)
 	}
-	n.Change(func() { n.Intercept, n.MembersWithheld = nil, true })
+	n.Intercept(nil)
+	n.Change(func() { n.MembersWithheld = true })
 	wantError(t, n.source.Check(t.Context()), `"Members"`)
 	for scopes, want := range map[string]string{"public_repo, admin:org": "scope repo", "repo": "scope read:org", "": "repo and the scope read:org"} {
-		n.Change(func() { n.Intercept, n.Scopes = nil, scopes })
+		n.Change(func() { n.Scopes = scopes })
 		wantError(t, n.source.Check(t.Context()), want)
 	}
 	n.configure(func(s *settings) { s.Token = config.NewSecret("wrong") })

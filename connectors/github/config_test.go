@@ -1,20 +1,18 @@
 package github
 
 import (
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/internal/testbed/sourcetest"
 )
 
 func TestBadConfigurations(t *testing.T) {
 	load := func(keys string) error {
-		file := filepath.Join(t.TempDir(), "aclsync.yaml")
-		must(t, os.WriteFile(file, []byte("cluster: {url: 'http://127.0.0.1:9200'}\nsources:\n  code: {type: github, "+keys+"}"), 0o600))
-		_, err := config.Load(file, config.Types{Sources: map[string]func() connectors.SourceConfig{"github": NewConfig}})
+		_, err := sourcetest.Loader{Type: "github", NewConfig: NewConfig}.Load(t, "sources:\n  code: {type: github, "+keys+"}")
 		return err
 	}
 	const good = "organization: acme, token: hunter2, "

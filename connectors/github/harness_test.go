@@ -16,6 +16,8 @@ import (
 	"github.com/aclsync/aclsync/connectors/internal/rest"
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/internal/testbed/fakegithub"
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
+	"github.com/aclsync/aclsync/internal/testbed/sourcetest"
 )
 
 // A tenant is a fake server and a source that reads it.
@@ -26,7 +28,7 @@ type tenant struct {
 }
 
 func newTenant(t *testing.T) *tenant {
-	n := &tenant{t: t, Server: fakegithub.New(t)}
+	n := &tenant{t: t, Server: fakegithub.Start(t)}
 	n.PageSize = 3
 	n.configure(func(*settings) {})
 	return n
@@ -40,12 +42,7 @@ func (n *tenant) configure(change func(*settings)) {
 	n.source = made.(*source)
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = sourcetest.Must
 
 func wantError(t *testing.T, err error, part string) {
 	t.Helper()
@@ -62,16 +59,8 @@ func (n *tenant) repository(name, visibility string, collaborators ...*fakegithu
 }
 
 // at intercepts the requests whose path has the part.
-func (n *tenant) at(part string, handle func(http.ResponseWriter, *http.Request, http.Handler)) {
-	n.Change(func() {
-		n.Intercept = func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-			if strings.Contains(r.URL.Path, part) {
-				handle(w, r, next)
-			} else {
-				next.ServeHTTP(w, r)
-			}
-		}
-	})
+func (n *tenant) at(part string, fault fakeserver.Interceptor) {
+	n.Intercept(fakeserver.When(fakeserver.PathContains(part), fault))
 }
 
 func (n *tenant) refuse(part string, status int) {
@@ -94,9 +83,7 @@ func (n *tenant) fetch(scopes ...connectors.Scope) *connectortest.Recorder {
 
 func (n *tenant) roster() *identity.Roster {
 	n.t.Helper()
-	listing, err := n.source.Identities(n.t.Context())
-	must(n.t, err)
-	return identity.NewRoster(listing, identity.RosterOptions{})
+	return sourcetest.Roster(n.t, n.source.Identities)
 }
 
 func (n *tenant) text(d connectors.Document) (text string) {
@@ -116,13 +103,10 @@ func (n *tenant) text(d connectors.Document) (text string) {
 // finds returns in order the ids that a login may read.
 func finds(roster *identity.Roster, login string, documents map[string]connectors.Document) (ids []string) {
 	i := slices.IndexFunc(roster.People, func(p identity.Person) bool { return p.Login == login && p.Active(time.Now()) })
-	for id, d := range documents {
-		if i >= 0 && d.Policy.Allows(func(p identity.Principal) bool { return slices.Contains(roster.Holds(i), p) }, time.Now()) {
-			ids = append(ids, id)
-		}
+	if i < 0 {
+		return nil
 	}
-	slices.Sort(ids)
-	return ids
+	return sourcetest.Finds(roster, i, documents, time.Now())
 }
 
 func wantIDs(t *testing.T, what string, got []string, want ...string) {

@@ -81,7 +81,7 @@ func TestANameThatChangesHandsLendsNothingToItsOldRepository(t *testing.T) {
 		secret, secretID := n.repository("secret", "private")
 		documents := n.list().Documents
 		n.at(during, func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-			open.Name, secret.Name = "secret", "open"
+			n.Change(func() { open.Name, secret.Name = "secret", "open" })
 			next.ServeHTTP(w, r)
 		})
 		if strings.HasSuffix(during, "trees") {
@@ -171,12 +171,9 @@ func TestRequestsPerThousandDocuments(t *testing.T) {
 		}
 	}
 	cost := func(what string, want int) {
-		n.Change(func() {
-			if n.Requests != want {
-				t.Errorf("%s took %d requests, want %d", what, n.Requests, want)
-			}
-			n.Requests = 0
-		})
+		if got := len(n.TakeRequests()); got != want {
+			t.Errorf("%s took %d requests, want %d", what, got, want)
+		}
 	}
 	documents := n.list().Documents
 	cost("listing", 31)
@@ -194,7 +191,7 @@ func TestCommentsOfAReviewThatWasNotSeenSubmittedAreLeftOut(t *testing.T) {
 	n.AddRepository("app", "private").Issues = []*fakegithub.Issue{pull}
 	listed := n.list().Documents["1/issues/1"]
 	n.at("/pulls/1/comments", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		pull.Draft = "unsent"
+		n.Change(func() { pull.Draft = "unsent" })
 		next.ServeHTTP(w, r)
 	})
 	if got := n.text(listed); got != "change\n\nfine\n\nfine" {

@@ -220,7 +220,7 @@ func TestARepositoryMadePrivateWhileRolesAreReadIsClosed(t *testing.T) {
 	r, _ := n.repository("app", "internal")
 	documents := n.list().Documents
 	n.at("/collaborators", func(w http.ResponseWriter, request *http.Request, next http.Handler) {
-		r.Visibility = "private"
+		n.Change(func() { r.Visibility = "private" })
 		next.ServeHTTP(w, request)
 	})
 	wantIDs(t, "ann", finds(n.roster(), "ann", documents))

@@ -23,7 +23,7 @@ func TestEveryoneFindsWhatTheStandInAllows(t *testing.T) {
 				}
 			})
 			n.Fill(random, "u")
-			n.Intercept = fakegithub.Flaky(rand.New(rand.NewPCG(seed, 2)), 3)
+			n.Intercept(fakegithub.Flaky(rand.New(rand.NewPCG(seed, 2)), 3))
 			index, roster := n.list().Documents, n.roster()
 			for step := 0; step < 25 && !t.Failed(); step++ {
 				for _, u := range n.Users {

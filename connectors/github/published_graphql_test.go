@@ -16,7 +16,7 @@ import (
 	"github.com/vektah/gqlparser/v2/validator"
 
 	"github.com/aclsync/aclsync/internal/testbed"
-	"github.com/aclsync/aclsync/internal/testbed/openapi"
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 const graphQLPackage = "@octokit/graphql-schema@15.26.1"
@@ -35,7 +35,7 @@ func publishedSchema(t *testing.T) *ast.Schema {
 }
 
 // checkGraphQL returns the first fault in a query, its variables or its answer.
-func checkGraphQL(schema *ast.Schema, e openapi.Exchange) error {
+func checkGraphQL(schema *ast.Schema, e fakeserver.Exchange) error {
 	var request struct {
 		Query     string
 		Variables map[string]any
@@ -116,7 +116,7 @@ func TestGraphQLIsAsPublished(t *testing.T) {
 		{"membersWithRole(", "membersWithRoles("}, {"externalIdentities(first", "externalIdentities(frist"}, {`"after":`, `"afterr":`},
 		{`"nameId":`, `"nameID":`}, {`"databaseId":1,`, `"databaseId":"1",`}, {`"hasNextPage":true`, `"hasNextPage":null`},
 	} {
-		if !slices.ContainsFunc(exchanges, func(e openapi.Exchange) bool {
+		if !slices.ContainsFunc(exchanges, func(e fakeserver.Exchange) bool {
 			right, wrong := []byte(typo[0]), []byte(typo[1])
 			e.RequestBody, e.ReplyBody = bytes.ReplaceAll(e.RequestBody, right, wrong), bytes.ReplaceAll(e.ReplyBody, right, wrong)
 			return checkGraphQL(schema, e) != nil

@@ -16,6 +16,7 @@ import (
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/internal/testbed"
 	"github.com/aclsync/aclsync/internal/testbed/fakegithub"
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 	"github.com/aclsync/aclsync/internal/testbed/openapi"
 )
 
@@ -31,8 +32,7 @@ const (
 
 // tour has a source make every kind of request, and returns the exchanges of each API. The root is
 // that of the REST API.
-func tour(t *testing.T, root string) (rest, graphQL []openapi.Exchange) {
-	var recorder openapi.Recorder
+func tour(t *testing.T, root string) (rest, graphQL []fakeserver.Exchange) {
 	n := newTenant(t)
 	n.TreeLimit = 5
 	n.Fill(rand.New(rand.NewPCG(1, 1)), "u")
@@ -44,14 +44,9 @@ func tour(t *testing.T, root string) (rest, graphQL []openapi.Exchange) {
 	empty.PullsOff = true
 	app.Files["large"] = strings.Repeat("x", maxInline+1)
 	app.Issues = []*fakegithub.Issue{{Number: 1, Pull: true, Review: "fine", Draft: "unsent"}, {Number: 2, MovedTo: empty}}
-	n.Intercept = func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-		// A repository that fails has the outside collaborators listed.
-		if strings.HasSuffix(r.URL.Path, "/empty/collaborators") {
-			fakegithub.Refuse(w, http.StatusNotImplemented, "No")
-			return
-		}
-		recorder.Serve(w, r, next)
-	}
+	// A repository that fails has the outside collaborators listed.
+	n.refuse("/empty/collaborators", http.StatusNotImplemented)
+	n.StartRecording()
 	key := n.installApp()
 	n.configure(func(s *settings) { s.URL += root; asApp(s, key) })
 
@@ -71,12 +66,12 @@ func tour(t *testing.T, root string) (rest, graphQL []openapi.Exchange) {
 	}
 
 	// Only Enterprise Server is asked for profiles.
-	if idle := n.IdleRoutes(); root == "" {
+	if idle := n.UnusedRoutes(); root == "" {
 		wantIDs(t, "routes that were not exercised", idle, "GET /users/{login}")
 	} else {
 		wantIDs(t, "routes that were not exercised", idle)
 	}
-	for _, e := range recorder.Exchanges() {
+	for _, e := range n.Exchanges() {
 		if e.URI == strings.TrimSuffix(root, "/v3")+"/graphql" {
 			graphQL = append(graphQL, e)
 		} else {
@@ -153,7 +148,7 @@ func TestRESTIsAsPublished(t *testing.T) {
 				}
 			}
 
-			listing := exchanges[slices.IndexFunc(exchanges, func(e openapi.Exchange) bool { return strings.Contains(e.URI, "/repos?") })]
+			listing := exchanges[slices.IndexFunc(exchanges, func(e fakeserver.Exchange) bool { return strings.Contains(e.URI, "/repos?") })]
 			for _, typo := range [][2]string{{"/repos?", "/repo?"}, {"per_page", "perpage"}, {"sort=created", "sort=create"}, {`"visibility"`, `"visibilty"`}, {`"disabled":false`, `"disabled":"false"`}} {
 				e := listing
 				e.URI, e.ReplyBody = strings.Replace(e.URI, typo[0], typo[1], 1), bytes.Replace(e.ReplyBody, []byte(typo[0]), []byte(typo[1]), 1)

@@ -71,7 +71,7 @@ func TestWebhooksAreAsPublished(t *testing.T) {
 		must(t, err)
 	}
 
-	hub, random := fakegithub.New(t), rand.New(rand.NewPCG(1, 1))
+	hub, random := fakegithub.Start(t), rand.New(rand.NewPCG(1, 1))
 	hub.Fill(random, "u")
 	for range 300 {
 		e := hub.Mutate(random)

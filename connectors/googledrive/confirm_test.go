@@ -50,7 +50,7 @@ func TestAGranteeWhoCannotBeConfirmed(t *testing.T) {
 	f.refuse("/drive/v3/about", http.StatusBadRequest)
 	f.connect(func(s *settings) { s.SharedDrives = false })
 	sink := f.list()
-	asked := slices.DeleteFunc(f.Requests(), func(path string) bool { return path != "/drive/v3/about" })
+	asked := slices.DeleteFunc(f.TakeRequests(), func(path string) bool { return path != "/drive/v3/about" })
 	if len(sink.Documents) > 0 || len(sink.Refusals) != 3 || len(asked) != 1 {
 		t.Errorf("documents %q, refusals %v, %d requests", sink.IDs(), sink.Refusals, len(asked))
 	}

@@ -11,10 +11,7 @@ import (
 )
 
 func (f *fixture) goDown() {
-	f.Intercept(func(w http.ResponseWriter, _ *http.Request) bool {
-		fakegoogle.Refuse(w, http.StatusInternalServerError, "backendError")
-		return true
-	})
+	f.Intercept(fakegoogle.Refusing(http.StatusInternalServerError, "backendError"))
 }
 
 func TestSourceConformance(t *testing.T) {

@@ -8,12 +8,12 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
 	"github.com/aclsync/aclsync/internal/testbed"
 	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 func readDiscovery(t *testing.T) *fakegoogle.Discovery {
@@ -27,20 +27,20 @@ func readDiscovery(t *testing.T) *fakegoogle.Discovery {
 func TestExchangesFollowGooglesDiscoveryDocuments(t *testing.T) {
 	d := readDiscovery(t)
 	f := newFixture(t, func(s *settings) { s.WebhookURL = "https://search.example.test/hook" })
-	var mu sync.Mutex
-	faults, answered := map[string]bool{}, map[string]bool{}
-	f.Observe(func(e fakegoogle.Exchange) {
-		mu.Lock()
-		defer mu.Unlock()
-		if err := d.Check(e); err != nil {
+	f.StartRecording()
+	f.doEverything()
+
+	faults := map[string]bool{}
+	answered := map[string]bool{}
+	for _, e := range f.Exchanges() {
+		if e.URI == "/token" {
+			continue
+		}
+		if err := d.Check(e, f.Scope(e)); err != nil {
 			faults[err.Error()] = true
 		}
 		answered[e.Route] = answered[e.Route] || e.Status/100 == 2
-	})
-	f.doEverything()
-
-	mu.Lock()
-	defer mu.Unlock()
+	}
 	for fault := range faults {
 		t.Error(fault)
 	}
@@ -129,11 +129,14 @@ func TestTheDiscoveryCheckCatchesMistakes(t *testing.T) {
 	}
 	check := func(text string) error {
 		parts := strings.Split(text, " ")
-		query, err := url.ParseQuery(parts[2])
-		if err != nil {
+		e := fakeserver.Exchange{
+			Method: parts[0], URI: parts[1] + "?" + parts[2], RequestBody: []byte(parts[4]),
+			Status: http.StatusOK, ReplyBody: []byte(parts[5]),
+		}
+		if _, err := url.ParseQuery(parts[2]); err != nil {
 			t.Fatal(err)
 		}
-		return d.Check(fakegoogle.Exchange{Method: parts[0], Path: parts[1], Query: query, Scope: parts[3], Body: parts[4], Status: http.StatusOK, Reply: parts[5]})
+		return d.Check(e, parts[3])
 	}
 	for _, text := range exchanges {
 		if err := check(text); err != nil {

@@ -13,8 +13,9 @@ import (
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/connectors/connectortest"
-	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
+	"github.com/aclsync/aclsync/internal/testbed/sourcetest"
 )
 
 const ann, bob, cat, boss = "ann@example.test", "bob@example.test", "cat@branch.test", "boss@example.test"
@@ -31,7 +32,7 @@ type fixture struct {
 }
 
 func newFixture(t *testing.T, options ...func(*settings)) *fixture {
-	f := &fixture{Tenant: fakegoogle.New(t), t: t}
+	f := &fixture{Tenant: fakegoogle.Start(t), t: t}
 	for _, email := range []string{ann, bob, cat, boss} {
 		f.AddUser(email)
 	}
@@ -60,13 +61,8 @@ func (f *fixture) addGuest(email string) {
 
 // refuse answers with a status every request whose path starts so.
 func (f *fixture) refuse(prefix string, status int) {
-	f.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
-		refused := strings.HasPrefix(r.URL.Path, prefix)
-		if refused {
-			fakegoogle.Refuse(w, status, "no")
-		}
-		return refused
-	})
+	matches := func(r *http.Request) bool { return strings.HasPrefix(r.URL.Path, prefix) }
+	f.Intercept(fakeserver.When(matches, fakegoogle.Refusing(status, "no")))
 }
 
 func to(users ...string) (grants []fakegoogle.Grant) {
@@ -82,9 +78,7 @@ func manager(email string) fakegoogle.Grant {
 
 func (f *fixture) must(err error) {
 	f.t.Helper()
-	if err != nil {
-		f.t.Fatal(err)
-	}
+	sourcetest.Must(f.t, err)
 }
 
 // list makes a full run.
@@ -105,10 +99,7 @@ func (f *fixture) follow() (scopes []connectors.Scope) {
 	scopes, next, err := f.source.Changes(f.t.Context(), f.cursor)
 	sink := &connectortest.Recorder{}
 	f.must(errors.Join(err, f.source.Fetch(f.t.Context(), scopes, sink), errors.Join(sink.Faults...)))
-	maps.DeleteFunc(f.index, func(id string, _ connectors.Document) bool {
-		return slices.ContainsFunc(scopes, func(scope connectors.Scope) bool { return scope.Contains(id) })
-	})
-	maps.Copy(f.index, sink.Documents)
+	sourcetest.Replace(f.index, scopes, sink.Documents)
 	f.cursor = next
 	return scopes
 }
@@ -116,16 +107,12 @@ func (f *fixture) follow() (scopes []connectors.Scope) {
 // finds returns the ids of the files that each person would find in the index.
 func (f *fixture) finds(at time.Time) map[string][]string {
 	f.t.Helper()
-	listing, err := f.source.Identities(f.t.Context())
-	f.must(err)
-	roster, found := identity.NewRoster(listing, identity.RosterOptions{}), map[string][]string{}
+	roster := sourcetest.Roster(f.t, f.source.Identities)
+	found := map[string][]string{}
 	for i, person := range roster.People {
 		var ids []string
-		holds := roster.Holds(i)
-		for id, d := range f.index {
-			if person.Active(at) && d.Policy.Allows(func(p identity.Principal) bool { return slices.Contains(holds, p) }, at) {
-				ids = append(ids, path.Base(id))
-			}
+		for _, id := range sourcetest.Finds(roster, i, f.index, at) {
+			ids = append(ids, path.Base(id))
 		}
 		found[person.UserID] = slices.Sorted(slices.Values(ids))
 	}
@@ -143,4 +130,9 @@ func (f *fixture) wantReaders(fileID string, at time.Time, want ...string) {
 	if slices.Sort(got); !slices.Equal(got, slices.Sorted(slices.Values(want))) {
 		f.t.Errorf("%s is found by %q, want %q", fileID, got, want)
 	}
+}
+
+// ofSharedDrive matches the requests to an address that name a shared drive.
+func ofSharedDrive(address string) func(*http.Request) bool {
+	return func(r *http.Request) bool { return r.URL.Path == address && r.FormValue("driveId") != "" }
 }

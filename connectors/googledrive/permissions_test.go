@@ -3,12 +3,12 @@ package googledrive
 import (
 	"net/http"
 	"reflect"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 func TestWhoAGrantAdmits(t *testing.T) {
@@ -142,13 +142,7 @@ func TestWhatIsRefusedIsHiddenAndComesBack(t *testing.T) {
 func TestARefusedDriveLeavesTheReadingComplete(t *testing.T) {
 	f := newFixture(t)
 	for status, complete := range map[int]bool{http.StatusForbidden: true, http.StatusBadGateway: false} {
-		f.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
-			refused := strings.HasSuffix(r.URL.Path, "/permissions")
-			if refused {
-				fakegoogle.Refuse(w, status, "no")
-			}
-			return refused
-		})
+		f.Intercept(fakeserver.When(fakeserver.PathEndsWith("/permissions"), fakegoogle.Refusing(status, "no")))
 		listing, err := f.source.Identities(t.Context())
 		if (err == nil) != complete || (len(listing.Warnings) == 1) != complete || len(listing.Groups[0].Members) > 0 {
 			t.Errorf("after %d: the error %v, and %+v", status, err, listing)

@@ -2,15 +2,14 @@ package googledrive
 
 import (
 	"fmt"
-	"io"
 	"math/rand/v2"
 	"net/http"
 	"slices"
-	"sync"
 	"testing"
 	"time"
 
 	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 // A randomTenant makes and changes a tenant at random.
@@ -110,27 +109,12 @@ func (r *randomTenant) change() {
 
 // misbehave spoils the first attempt at one request in ten, in each of the ways that Google does.
 func (f *fixture) misbehave() {
-	var mu sync.Mutex
-	count, spoilt := 0, map[string]bool{}
-	f.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
-		mu.Lock()
-		defer mu.Unlock()
-		if count++; count%10 != 0 || spoilt[r.URL.String()] {
-			return false
-		}
-		switch spoilt[r.URL.String()] = true; count / 10 % 4 {
-		case 0:
-			fakegoogle.Refuse(w, http.StatusTooManyRequests, "rateLimitExceeded")
-		case 1:
-			fakegoogle.Refuse(w, http.StatusForbidden, "userRateLimitExceeded")
-		case 2:
-			fakegoogle.Refuse(w, http.StatusServiceUnavailable, "backendError")
-		default:
-			w.Header().Set("Content-Length", "999")
-			_, _ = io.WriteString(w, `{"files": []}`)
-		}
-		return true
-	})
+	f.Intercept(fakeserver.Flaky(10,
+		fakegoogle.Refusing(http.StatusTooManyRequests, "rateLimitExceeded"),
+		fakegoogle.Refusing(http.StatusForbidden, "userRateLimitExceeded"),
+		fakegoogle.Refusing(http.StatusServiceUnavailable, "backendError"),
+		fakeserver.CutShort(`{"files": []}`),
+	))
 }
 
 func TestRandomTenantsAgreeWithDrive(t *testing.T) {

@@ -5,8 +5,6 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -17,6 +15,8 @@ import (
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
+	"github.com/aclsync/aclsync/internal/testbed/sourcetest"
 )
 
 func wantError(t *testing.T, err error, part string) {
@@ -43,12 +43,8 @@ func TestCheckNamesTheCause(t *testing.T) {
 
 func TestConfiguration(t *testing.T) {
 	load := func(key, more string) error {
-		dir := t.TempDir()
-		text := "cluster: {url: 'http://127.0.0.1:1'}\nsources:\n  drive: {type: google_drive, credentials_file: key.json, " + more + "}\n"
-		if err := errors.Join(os.WriteFile(filepath.Join(dir, "key.json"), []byte(key), 0o600), os.WriteFile(filepath.Join(dir, "a.yaml"), []byte(text), 0o600)); err != nil {
-			t.Fatal(err)
-		}
-		_, err := config.Load(filepath.Join(dir, "a.yaml"), config.Types{Sources: map[string]func() connectors.SourceConfig{"google_drive": NewConfig}})
+		loader := sourcetest.Loader{Type: "google_drive", NewConfig: NewConfig, Files: map[string]string{"key.json": key}}
+		_, err := loader.Load(t, "sources:\n  drive: {type: google_drive, credentials_file: key.json, "+more+"}\n")
 		return err
 	}
 	key := fakegoogle.Credentials()
@@ -107,13 +103,9 @@ func TestAListingThatMayLackFilesIsIncomplete(t *testing.T) {
 	} {
 		f := newFixture(t)
 		f.Add(fakegoogle.Item{Owner: ann})
-		f.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
-			spoil := r.URL.Path == "/drive/v3/files" && r.FormValue("driveId") != ""
-			if spoil {
-				handler.ServeHTTP(w, r)
-			}
-			return spoil
-		})
+		f.Intercept(fakeserver.When(ofSharedDrive("/drive/v3/files"), func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
+			handler.ServeHTTP(w, r)
+		}))
 		if sink := f.list(); len(sink.Faults) != 1 || len(sink.Refusals) != 0 || len(sink.Documents) != 1 {
 			t.Errorf("%s: faults %v, refusals %v, documents %q", name, sink.Faults, sink.Refusals, sink.IDs())
 		}
@@ -131,12 +123,9 @@ func TestCredentialsGoToNoOtherHost(t *testing.T) {
 	id := f.drive + "/" + f.Add(fakegoogle.Item{Parent: f.drive})
 	f.list()
 	redirect := func(wanted func(*http.Request) bool) {
-		f.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
-			if wanted(r) {
-				http.Redirect(w, r, other.URL, http.StatusTemporaryRedirect)
-			}
-			return wanted(r)
-		})
+		f.Intercept(fakeserver.When(wanted, func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
+			http.Redirect(w, r, other.URL, http.StatusTemporaryRedirect)
+		}))
 	}
 
 	redirect(func(r *http.Request) bool { return r.FormValue("alt") == "media" })
@@ -163,11 +152,12 @@ func TestTokensAreKeptAndRenewed(t *testing.T) {
 	f.Add(fakegoogle.Item{Owner: ann})
 	f.list()
 	for _, revoked := range []bool{false, true} {
-		if f.Requests(); revoked {
+		f.TakeRequests()
+		if revoked {
 			f.RevokeTokens()
 		}
 		sink := f.list()
-		if renewed := slices.Contains(f.Requests(), "/token"); renewed != revoked || len(sink.Documents) != 1 {
+		if renewed := slices.Contains(f.TakeRequests(), "/token"); renewed != revoked || len(sink.Documents) != 1 {
 			t.Errorf("revoked %t: renewed %t, documents %q", revoked, renewed, sink.IDs())
 		}
 	}
@@ -203,7 +193,7 @@ func TestOpeningAFileThatKeepsChanging(t *testing.T) {
 		f := newFixture(t)
 		id := f.Add(fakegoogle.Item{Parent: f.drive})
 		f.list()
-		f.Intercept(func(_ http.ResponseWriter, r *http.Request) bool {
+		f.Intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 			if r.FormValue("alt") == "media" {
 				f.Edit(id, func(i *fakegoogle.Item) {
 					if i.Text += "more"; sharing {
@@ -211,7 +201,7 @@ func TestOpeningAFileThatKeepsChanging(t *testing.T) {
 					}
 				})
 			}
-			return false
+			next.ServeHTTP(w, r)
 		})
 		content, err := f.source.Open(t.Context(), f.index[f.drive+"/"+id])
 		if err == nil {
@@ -239,13 +229,7 @@ func TestFeed(t *testing.T) {
 	want(connectors.Scope{ID: f.drive + "/" + file})
 	f.Edit(other, nil)
 	want(connectors.Scope{ID: other, Tree: true})
-	f.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
-		down := r.URL.Path == "/drive/v3/changes" && r.FormValue("driveId") != ""
-		if down {
-			fakegoogle.Refuse(w, http.StatusInternalServerError, "backendError")
-		}
-		return down
-	})
+	f.Intercept(fakeserver.When(ofSharedDrive("/drive/v3/changes"), fakegoogle.Refusing(http.StatusInternalServerError, "backendError")))
 	want(connectors.Scope{ID: f.drive, Tree: true})
 	f.ExpireCursors()
 	for _, cursor := range []string{f.cursor, "", "null", "damaged"} {
@@ -260,9 +244,9 @@ func TestCost(t *testing.T) {
 	for _, shared := range []bool{true, false} {
 		f := newFixture(t)
 		count := func() int {
-			f.Requests()
+			f.TakeRequests()
 			f.must(f.source.List(t.Context(), &connectortest.Recorder{}))
-			return len(slices.DeleteFunc(f.Requests(), func(path string) bool { return path == "/token" }))
+			return len(slices.DeleteFunc(f.TakeRequests(), func(path string) bool { return path == "/token" }))
 		}
 		count() // A user's permission id is asked for once, and kept.
 		empty, parent, want := count(), "", 0

@@ -51,10 +51,10 @@ func TestDirectoryConformance(t *testing.T) {
 			Directory: w.source,
 			AddUser: func(login string) {
 				users[login] = w.AddUser(login)
-				w.Do(func() { users[login].UPN = login })
+				w.Change(func() { users[login].UPN = login })
 			},
 			DeleteUser: func(login string) {
-				w.Do(func() {
+				w.Change(func() {
 					w.Users = slices.DeleteFunc(w.Users, func(u *fakemicrosoft.User) bool { return u == users[login] })
 				})
 			},
@@ -66,14 +66,14 @@ func TestDirectoryConformance(t *testing.T) {
 				for _, login := range logins {
 					members = append(members, users[login])
 				}
-				w.Do(func() { groups[name].Members = members })
+				w.Change(func() { groups[name].Members = members })
 				return entra(groups[name].ID)
 			},
 			Nest: func(parent, child string) {
-				w.Do(func() { groups[parent].Members = append(groups[parent].Members, groups[child]) })
+				w.Change(func() { groups[parent].Members = append(groups[parent].Members, groups[child]) })
 			},
-			Disable: func(login string) { w.Do(func() { users[login].Disabled = true }) },
-			Rename:  func(login, to string) { w.Do(func() { users[login].UPN = to }) },
+			Disable: func(login string) { w.Change(func() { users[login].Disabled = true }) },
+			Rename:  func(login, to string) { w.Change(func() { users[login].UPN = to }) },
 			Break:   func() { w.fail(http.StatusInternalServerError, "/groups") },
 		}
 	})

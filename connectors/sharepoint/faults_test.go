@@ -40,7 +40,7 @@ func TestThrottledPartOfBatch(t *testing.T) {
 	ann := w.AddUser("ann")
 	w.Share(w.root, fakemicrosoft.Read(fakemicrosoft.Staff))
 	file, other := w.AddFile(w.root, "a", "", fakemicrosoft.Read(ann)), w.AddFile(w.root, "b", "", fakemicrosoft.Read(ann))
-	w.Do(func() {
+	w.Change(func() {
 		left := 2
 		w.Fail = func(r *http.Request) int {
 			if strings.Contains(r.URL.Path, file.ID) && left > 0 {
@@ -59,7 +59,7 @@ func TestThrottledPartOfBatch(t *testing.T) {
 func TestThrottledPartPausesEveryRequest(t *testing.T) {
 	w := newWorld(t)
 	w.AddFile(w.root, "a", "", fakemicrosoft.Read())
-	w.Do(func() { w.RetryAfter = 3000 })
+	w.Change(func() { w.RetryAfter = 3000 })
 	w.fail(http.StatusTooManyRequests, "/permissions")
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
@@ -73,7 +73,7 @@ func TestThrottledPartPausesEveryRequest(t *testing.T) {
 func TestThrottlingPausesEveryHost(t *testing.T) {
 	w := newWorld(t)
 	w.AddFile(w.root, "a", "", fakemicrosoft.Read(fakemicrosoft.Staff))
-	w.Do(func() { w.RetryAfter = 3000 })
+	w.Change(func() { w.RetryAfter = 3000 })
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	for _, part := range []string{"/delta", "/permissions", "/roleassignments"} {
@@ -143,7 +143,7 @@ func TestBadNextLinks(t *testing.T) {
 	for link, want := range map[string]error{
 		foreign.URL + "/v1.0/next": rest.ErrForeignHost, w.GraphURL + "/v1.0/drives/" + w.root.Library.ID + "/root/delta": rest.ErrCursorRepeats,
 	} {
-		w.Do(func() { w.NextLink = link })
+		w.Change(func() { w.NextLink = link })
 		if sink := w.list(); len(sink.Faults) != 1 || !errors.Is(sink.Faults[0], want) {
 			t.Errorf("the faults are %v, want %v", sink.Faults, want)
 		}
@@ -163,7 +163,7 @@ func TestForeignAddressesGetNoToken(t *testing.T) {
 
 	moved := w.AddSite("moved")
 	w.AddFile(w.AddLibrary(moved, fakemicrosoft.Read(ann)).Root, "b", "", fakemicrosoft.Read(ann))
-	w.Do(func() { moved.URL = foreign.URL + "/sites/moved" })
+	w.Change(func() { moved.URL = foreign.URL + "/sites/moved" })
 	if w.roster(); !slices.Equal(w.list().IDs(), []string{file.DocumentID()}) {
 		t.Error("a site on another host is listed")
 	}
@@ -173,7 +173,7 @@ func TestForeignAddressesGetNoToken(t *testing.T) {
 	for range 4 {
 		w.AddSiteGroup(w.site)
 	}
-	w.Do(func() { w.NextLink = foreign.URL + "/next" })
+	w.Change(func() { w.NextLink = foreign.URL + "/next" })
 	listing, err := w.source.Identities(t.Context())
 	unread := slices.ContainsFunc(listing.Groups, func(g identity.Group) bool { return g.Unread && g.Principals[0] == entra(crowd.ID) })
 	if !errors.Is(err, rest.ErrForeignHost) || !unread || !listing.GroupsMissing {
@@ -202,7 +202,7 @@ func TestOnlySiteIsLocked(t *testing.T) {
 	}
 	wantError(t, w.source.Check(t.Context()), "locked")
 
-	w.Do(func() { w.Fail = nil })
+	w.Change(func() { w.Fail = nil })
 	w.cursor, w.index = cursor, map[string]connectors.Document{}
 	w.wantReaders(file, ann)
 }
@@ -212,7 +212,7 @@ func TestDraftsWhereGraphIsSilent(t *testing.T) {
 	ann := w.AddUser("ann")
 	w.Share(w.root, fakemicrosoft.Read(ann))
 	file, private, draft := w.AddFile(w.root, "a", "", nil), w.AddFile(w.root, "b", "", fakemicrosoft.Read()), w.AddFile(w.root, "c", "", nil)
-	w.Do(func() { draft.Draft, w.NoPublicationInDelta = true, true })
+	w.Change(func() { draft.Draft, w.NoPublicationInDelta = true, true })
 	w.wantReaders(file, ann)
 	w.wantReaders(private)
 	w.wantReaders(draft)
@@ -221,7 +221,7 @@ func TestDraftsWhereGraphIsSilent(t *testing.T) {
 	if sink := w.list(); !refuses(sink, file) || len(sink.Faults) != 1 {
 		t.Errorf("when the file cannot be asked for, the refusals are %v and the faults %v", sink.Refusals, sink.Faults)
 	}
-	w.Do(func() { w.Fail, w.NoPublication = nil, true })
+	w.Change(func() { w.Fail, w.NoPublication = nil, true })
 	for _, sink := range []*connectortest.Recorder{w.list(), w.fetch(connectors.Scope{ID: draft.DocumentID()})} {
 		if !refuses(sink, draft) || len(sink.Documents) > 0 {
 			t.Errorf("the documents are %v, and the refusals %v", sink.IDs(), sink.Refusals)
@@ -238,7 +238,7 @@ func TestFetchedPermissionsAreNoOlderThanTheText(t *testing.T) {
 	folder := w.AddFolder(w.root, "plans", fakemicrosoft.Read(ann))
 	first, second := w.AddFile(folder, "a", "", nil), w.AddFile(folder, "b", "open", nil)
 	// The folder is closed, and a secret written, as soon as its permissions have been read.
-	w.Do(func() {
+	w.Change(func() {
 		read := false
 		w.Fail = func(r *http.Request) int {
 			if read {
@@ -274,7 +274,7 @@ func TestCheckNamesTheMissingPermission(t *testing.T) {
 	w := newWorld(t)
 	roles := slices.Clone(w.Roles)
 	for i, role := range roles {
-		w.Do(func() { w.Roles = slices.Delete(slices.Clone(roles), i, i+1) })
+		w.Change(func() { w.Roles = slices.Delete(slices.Clone(roles), i, i+1) })
 		w.ExpireTokens()
 		wantError(t, w.source.Check(t.Context()), role)
 	}
@@ -298,7 +298,7 @@ func TestOnlyConfiguredSitesAreRead(t *testing.T) {
 		}
 	}
 	wantError(t, w.source.Check(t.Context()), "team-gone")
-	w.Do(func() { w.Sites = nil })
+	w.Change(func() { w.Sites = nil })
 	if err := w.source.List(t.Context(), &connectortest.Recorder{}); !errors.Is(err, connectors.ErrSourceMissing) {
 		t.Errorf("without any site, List returned %v", err)
 	}
@@ -326,7 +326,7 @@ func TestFeed(t *testing.T) {
 	if scopes := w.sync(); len(scopes) > 0 {
 		t.Errorf("the run after an expired link has the scopes %v", scopes)
 	}
-	w.Do(func() { w.site.Libraries = nil })
+	w.Change(func() { w.site.Libraries = nil })
 	if w.sync(); len(w.index) > 0 {
 		t.Error("a deleted library's file stays")
 	}
@@ -356,7 +356,7 @@ func TestNewTextComesWithNewPermissions(t *testing.T) {
 
 func TestCostOfThousandFiles(t *testing.T) {
 	w := newWorld(t)
-	w.Do(func() { w.PageSize = 200 })
+	w.Change(func() { w.PageSize = 200 })
 	w.sync()
 	for range 10 {
 		folder := w.AddFolder(w.root, "folder", fakemicrosoft.Read(fakemicrosoft.Staff))

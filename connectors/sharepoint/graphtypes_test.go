@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/aclsync/aclsync/internal/testbed/fakemicrosoft"
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 // graphTypes are Microsoft's TypeScript declarations of Graph's resources. A type is written as
@@ -104,8 +104,8 @@ func (in *inspection) decode(text []byte, out any) bool {
 	return err == nil
 }
 
-func (in *inspection) exchange(e fakemicrosoft.Exchange) {
-	path := strings.TrimPrefix(e.URL.Path, "/v1.0/")
+func (in *inspection) exchange(e fakeserver.Exchange) {
+	path := strings.TrimPrefix(e.URL().Path, "/v1.0/")
 	if path == "$batch" {
 		in.batch(e)
 		return
@@ -114,25 +114,25 @@ func (in *inspection) exchange(e fakemicrosoft.Exchange) {
 	if kind == "" {
 		return
 	}
-	in.options(e.URL.Query(), element(kind))
+	in.options(e.URL().Query(), element(kind))
 	if e.Method == http.MethodPost {
 		kind = element(kind)
 	}
-	if len(e.Request) > 0 {
-		in.body(e.Request, kind)
+	if len(e.RequestBody) > 0 {
+		in.body(e.RequestBody, kind)
 	}
 	switch {
 	case e.Status >= http.StatusBadRequest:
 		var refusal struct{ Error json.RawMessage }
-		if in.decode(e.Reply, &refusal) {
+		if in.decode(e.ReplyBody, &refusal) {
 			in.body(refusal.Error, "PublicError")
 		}
 	case e.Status == http.StatusOK || e.Status == http.StatusCreated:
-		in.body(e.Reply, kind)
+		in.body(e.ReplyBody, kind)
 	}
 }
 
-func (in *inspection) batch(e fakemicrosoft.Exchange) {
+func (in *inspection) batch(e fakeserver.Exchange) {
 	var asked struct {
 		Requests []struct{ ID, Method, URL string }
 	}
@@ -143,7 +143,7 @@ func (in *inspection) batch(e fakemicrosoft.Exchange) {
 			Body   json.RawMessage
 		}
 	}
-	if !in.decode(e.Request, &asked) || !in.decode(e.Reply, &got) {
+	if !in.decode(e.RequestBody, &asked) || !in.decode(e.ReplyBody, &got) {
 		return
 	}
 	for _, part := range asked.Requests {
@@ -155,7 +155,7 @@ func (in *inspection) batch(e fakemicrosoft.Exchange) {
 		for _, r := range got.Responses {
 			if r.ID == part.ID {
 				in.parts++
-				in.exchange(fakemicrosoft.Exchange{Method: part.Method, URL: address, Status: r.Status, Reply: r.Body})
+				in.exchange(fakeserver.Exchange{Method: part.Method, URI: address.String(), Status: r.Status, ReplyBody: r.Body})
 			}
 		}
 	}

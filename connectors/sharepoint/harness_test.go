@@ -1,9 +1,6 @@
 package sharepoint
 
 import (
-	"maps"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -14,32 +11,21 @@ import (
 	"github.com/aclsync/aclsync/connectors/connectortest"
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/internal/testbed/fakemicrosoft"
+	"github.com/aclsync/aclsync/internal/testbed/sourcetest"
 )
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func wantError(t *testing.T, err error, part string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), part) {
-		t.Errorf("the error is %v, want one with %q", err, part)
-	}
-}
+var (
+	must      = sourcetest.Must
+	wantError = sourcetest.WantError
+)
 
 func load(t *testing.T, keys string) (*config.Config, error) {
 	return loadSources(t, "sources:\n  m365: {type: sharepoint, "+keys+"}\n")
 }
 
 func loadSources(t *testing.T, sources string) (*config.Config, error) {
-	dir := t.TempDir()
-	file := filepath.Join(dir, "aclsync.yaml")
-	must(t, os.WriteFile(filepath.Join(dir, "aclsync.pem"), []byte(fakemicrosoft.Certificate()), 0o600))
-	must(t, os.WriteFile(file, []byte("cluster: {url: 'http://127.0.0.1:9200'}\n"+sources), 0o600))
-	return config.Load(file, config.Types{Sources: map[string]func() connectors.SourceConfig{"sharepoint": NewConfig}})
+	files := map[string]string{"aclsync.pem": fakemicrosoft.Certificate()}
+	return sourcetest.Loader{Type: "sharepoint", NewConfig: NewConfig, Files: files}.Load(t, sources)
 }
 
 // A world is a tenant with one site and library, a source that reads it, and what an index would hold.
@@ -76,7 +62,7 @@ func (w *world) connect(adjust func(*settings)) {
 }
 
 func (w *world) fail(status int, part string) {
-	w.Do(func() { w.Fail = failing(status, part) })
+	w.Change(func() { w.Fail = failing(status, part) })
 }
 
 func (w *world) fetch(scopes ...connectors.Scope) *connectortest.Recorder {
@@ -103,18 +89,13 @@ func (w *world) sync() (scopes []connectors.Scope) {
 	if len(sink.Faults)+len(sink.Refusals)+len(sink.Repeated) > 0 {
 		w.t.Fatalf("faults %v, refusals %v, repeated %v", sink.Faults, sink.Refusals, sink.Repeated)
 	}
-	maps.DeleteFunc(w.index, func(id string, _ connectors.Document) bool {
-		return slices.ContainsFunc(scopes, func(s connectors.Scope) bool { return s.Contains(id) })
-	})
-	maps.Copy(w.index, sink.Documents)
+	sourcetest.Replace(w.index, scopes, sink.Documents)
 	return scopes
 }
 
 func (w *world) roster() *identity.Roster {
 	w.t.Helper()
-	listing, err := w.source.Identities(w.t.Context())
-	must(w.t, err)
-	return identity.NewRoster(listing, identity.RosterOptions{})
+	return sourcetest.Roster(w.t, w.source.Identities)
 }
 
 func personOf(r *identity.Roster, u *fakemicrosoft.User) int {
@@ -122,15 +103,7 @@ func personOf(r *identity.Roster, u *fakemicrosoft.User) int {
 }
 
 func (w *world) finds(r *identity.Roster, u *fakemicrosoft.User, at time.Time) (ids []string) {
-	person := personOf(r, u)
-	holds := r.Holds(person)
-	for id, d := range w.index {
-		if r.People[person].Active(at) && d.Policy.Allows(func(p identity.Principal) bool { return slices.Contains(holds, p) }, at) {
-			ids = append(ids, id)
-		}
-	}
-	slices.Sort(ids)
-	return ids
+	return sourcetest.Finds(r, personOf(r, u), w.index, at)
 }
 
 // wantReaders syncs, and expects exactly these people to find the file.
@@ -146,12 +119,10 @@ func (w *world) wantReaders(file *fakemicrosoft.Item, readers ...*fakemicrosoft.
 }
 
 func (w *world) requests(part string) (n int) {
-	w.Do(func() {
-		for _, path := range w.Requests {
-			if strings.Contains(path, part) {
-				n++
-			}
+	for _, path := range w.Requests() {
+		if strings.Contains(path, part) {
+			n++
 		}
-	})
+	}
 	return n
 }

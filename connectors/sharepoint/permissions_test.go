@@ -28,7 +28,7 @@ func TestLinks(t *testing.T) {
 func TestLimitedAccessThatGraphCallsRead(t *testing.T) {
 	w := newWorld(t)
 	ann, ben, cat := w.AddUser("ann"), w.AddUser("ben"), w.AddUser("cat")
-	w.Do(func() { w.LimitedAsRead = true })
+	w.Change(func() { w.LimitedAsRead = true })
 	grants := append(fakemicrosoft.Read(cat), fakemicrosoft.Grant{To: ann, Role: fakemicrosoft.LimitedAccess}, fakemicrosoft.Grant{To: w.AddSiteGroup(w.site, ben), Role: fakemicrosoft.LimitedAccess})
 	w.Share(w.root, grants)
 	inherits, own := w.AddFile(w.root, "inherits", "", nil), w.AddFile(w.root, "own", "", grants)
@@ -74,7 +74,7 @@ func TestClaims(t *testing.T) {
 	w := newWorld(t)
 	member, owner, guest := w.AddUser("member"), w.AddUser("owner"), w.AddGuest("guest")
 	team := w.AddGroup(member)
-	w.Do(func() { team.Unified, team.Owners = true, []fakemicrosoft.Who{owner} })
+	w.Change(func() { team.Unified, team.Owners = true, []fakemicrosoft.Who{owner} })
 	staff := slices.DeleteFunc(slices.Clone(w.Users), func(u *fakemicrosoft.User) bool { return u == guest })
 	w.wantReaders(w.AddFile(w.root, "members", "", fakemicrosoft.Read(team)), member)
 	w.wantReaders(w.AddFile(w.root, "owners", "", fakemicrosoft.Read(fakemicrosoft.Owners{Of: team})), owner)
@@ -91,11 +91,11 @@ func TestReusedNameGetsNothing(t *testing.T) {
 	w := newWorld(t)
 	left := w.AddUser("ann")
 	file := w.AddFile(w.root, "hers", "", fakemicrosoft.Read(left, w.AddSiteGroup(w.site, left)))
-	w.Do(func() { w.Users = w.Users[:len(w.Users)-1] })
+	w.Change(func() { w.Users = w.Users[:len(w.Users)-1] })
 	w.AddUser("ann")
 	w.wantReaders(file)
 
-	w.Do(func() { w.NoObjectIDs = true })
+	w.Change(func() { w.NoObjectIDs = true })
 	w.cursor = ""
 	w.wantReaders(file)
 	for _, warnings := range []any{w.roster().Warnings, w.list().Warnings} {
@@ -109,7 +109,7 @@ func TestNoAccessThroughDistributionList(t *testing.T) {
 	w := newWorld(t)
 	ann, ben := w.AddUser("ann"), w.AddUser("ben")
 	list := w.AddGroup(ben)
-	w.Do(func() { list.Distribution = true })
+	w.Change(func() { list.Distribution = true })
 	w.wantReaders(w.AddFile(w.root, "a", "", fakemicrosoft.Read(w.AddGroup(ann, list))), ann)
 }
 
@@ -118,7 +118,7 @@ func TestCopiesAndShortcutsAreLeftOut(t *testing.T) {
 	w.Share(w.root, fakemicrosoft.Read(fakemicrosoft.Staff))
 	hold, shortcut := w.AddLibrary(w.site, fakemicrosoft.Read(fakemicrosoft.Staff)), w.AddFile(w.root, "shortcut", "", nil)
 	private := w.AddFile(w.root, "private", "secret", fakemicrosoft.Read())
-	w.Do(func() { hold.Folder, shortcut.Target = "PreservationHoldLibrary", private })
+	w.Change(func() { hold.Folder, shortcut.Target = "PreservationHoldLibrary", private })
 	w.wantReaders(w.AddFile(hold.Root, "copy of private", "secret", nil))
 	w.wantReaders(shortcut)
 }
@@ -126,7 +126,7 @@ func TestCopiesAndShortcutsAreLeftOut(t *testing.T) {
 func TestOnlyVerifiedAddressesJoin(t *testing.T) {
 	w := newWorld(t)
 	ann, stray, guest, mapped := w.AddUser("ann"), w.AddUser("stray"), w.AddGuest("guest"), w.AddGuest("mapped")
-	w.Do(func() { stray.Mail, guest.Mail = "boss@elsewhere.test", "boss@contoso.test" })
+	w.Change(func() { stray.Mail, guest.Mail = "boss@elsewhere.test", "boss@contoso.test" })
 	w.connect(func(s *settings) { s.UserMapping = map[string]string{mapped.UPN: "m@partner.test"} })
 	roster := w.roster()
 	for u, want := range map[*fakemicrosoft.User]string{ann: "ann@contoso.test", mapped: "m@partner.test", stray: "", guest: ""} {
@@ -139,12 +139,12 @@ func TestOnlyVerifiedAddressesJoin(t *testing.T) {
 func TestInheritanceWithoutMarks(t *testing.T) {
 	w := newWorld(t)
 	ann, ben := w.AddUser("ann"), w.AddUser("ben")
-	w.Do(func() { w.FlatSharing = true })
+	w.Change(func() { w.FlatSharing = true })
 	w.Share(w.root, fakemicrosoft.Read(ann, ben))
 	open := w.AddFile(w.root, "open", "", nil)
 	w.wantReaders(w.AddFile(w.AddFolder(w.root, "private", fakemicrosoft.Read(ann)), "inside", "", nil), ann)
 	w.wantReaders(open, ann, ben)
 	// A library that inherits from its site can lose a reader with nothing in its delta.
-	w.Do(func() { w.root.Grants = fakemicrosoft.Read(ann) })
+	w.Change(func() { w.root.Grants = fakemicrosoft.Read(ann) })
 	w.wantReaders(open, ann)
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/internal/testbed"
 	"github.com/aclsync/aclsync/internal/testbed/fakemicrosoft"
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 func TestAgainstPublishedTypes(t *testing.T) {
@@ -27,10 +28,9 @@ func TestAgainstPublishedTypes(t *testing.T) {
 
 func testTraffic(t *testing.T, types *graphTypes) {
 	w := newWorld(t)
-	var exchanges []fakemicrosoft.Exchange
-	w.Do(func() { w.Observe = func(e fakemicrosoft.Exchange) { exchanges = append(exchanges, e) } })
+	w.StartRecording()
 	notifications := makeEveryCall(w)
-	w.Do(func() { w.Observe = nil })
+	exchanges := w.GraphExchanges()
 
 	in, answered := &inspection{graphTypes: types}, map[string]bool{}
 	for _, e := range exchanges {
@@ -43,15 +43,15 @@ func testTraffic(t *testing.T, types *graphTypes) {
 	for _, fault := range slices.Compact(slices.Sorted(slices.Values(in.faults))) {
 		t.Error(fault)
 	}
-	for _, route := range w.GraphRoutes {
+	for _, route := range w.GraphRoutes() {
 		if !answered[route] {
 			t.Errorf("%s was never answered", route)
 		}
 	}
-	if len(w.GraphRoutes) == 0 || in.parts == 0 || len(notifications) == 0 {
-		t.Errorf("%d routes, %d replies in batches and %d notifications", len(w.GraphRoutes), in.parts, len(notifications))
+	if len(w.GraphRoutes()) == 0 || in.parts == 0 || len(notifications) == 0 {
+		t.Errorf("%d routes, %d replies in batches and %d notifications", len(w.GraphRoutes()), in.parts, len(notifications))
 	}
-	t.Logf("%d exchanges on %d routes, with %d replies in batches", len(exchanges), len(w.GraphRoutes), in.parts)
+	t.Logf("%d exchanges on %d routes, with %d replies in batches", len(exchanges), len(w.GraphRoutes()), in.parts)
 }
 
 // makeEveryCall uses all that the source can do, on a tenant with all that the fake server can say.
@@ -59,7 +59,7 @@ func makeEveryCall(w *world) (notifications [][]byte) {
 	t, ctx := w.t, w.t.Context()
 	ann, guest := w.AddUser("ann"), w.AddGuest("guest")
 	team := w.AddGroup(ann, w.AddGroup(guest))
-	w.Do(func() { team.Unified, team.Owners = true, []fakemicrosoft.Who{ann} })
+	w.Change(func() { team.Unified, team.Owners = true, []fakemicrosoft.Who{ann} })
 	grants := append(fakemicrosoft.Read(ann, team, fakemicrosoft.Owners{Of: team}, fakemicrosoft.Staff, w.AddSiteGroup(w.site, guest)),
 		fakemicrosoft.Grant{Role: "read"}, fakemicrosoft.Grant{To: guest, Role: fakemicrosoft.LimitedAccess}, fakemicrosoft.Grant{To: ann, Role: "write", Link: "users", UploadOnly: true},
 		fakemicrosoft.Grant{To: ann, Role: "write", Link: "users", Expires: time.Now().Add(time.Hour)},
@@ -84,7 +84,7 @@ func makeEveryCall(w *world) (notifications [][]byte) {
 	w.Delete(deleted)
 	w.sync()
 	w.ExpireDeltas()
-	w.Do(func() { w.NoObjectIDs = true })
+	w.Change(func() { w.NoObjectIDs = true })
 	w.sync()
 
 	content, err := w.source.Open(ctx, w.index[file.DocumentID()])
@@ -134,7 +134,7 @@ func testMistakes(t *testing.T, types *graphTypes) {
 		address, err := url.Parse("/v1.0" + c.address)
 		must(t, err)
 		in := &inspection{graphTypes: types}
-		in.exchange(fakemicrosoft.Exchange{Method: c.method, URL: address, Status: http.StatusOK, Request: []byte(c.request), Reply: []byte(cmp.Or(c.reply, "{}"))})
+		in.exchange(fakeserver.Exchange{Method: c.method, URI: address.String(), Status: http.StatusOK, RequestBody: []byte(c.request), ReplyBody: []byte(cmp.Or(c.reply, "{}"))})
 		if len(in.faults) != 1 || !strings.Contains(in.faults[0], c.want) {
 			t.Errorf("%+v has the faults %q", c, in.faults)
 		}

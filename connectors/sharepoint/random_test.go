@@ -67,13 +67,13 @@ func (s *shuffler) change() {
 	item, site := pick(s.Rand, pick(s.Rand, [][]*fakemicrosoft.Item{s.files, s.folders})), pick(s.Rand, s.Sites)
 	switch n := s.IntN(14); {
 	case n == 0:
-		s.Do(func() {
+		s.Change(func() {
 			pick(s.Rand, s.Groups).Members, s.Groups[0].Owners = s.accounts(), []fakemicrosoft.Who{pick(s.Rand, s.Users)}
 		})
 	case n == 1 && len(site.Groups) > 0:
-		s.Do(func() { pick(s.Rand, site.Groups).Members, site.Admins = s.siteUsers(), s.accounts() })
+		s.Change(func() { pick(s.Rand, site.Groups).Members, site.Admins = s.siteUsers(), s.accounts() })
 	case n == 2:
-		s.Do(func() { pick(s.Rand, s.Users).Disabled = s.IntN(2) == 0 })
+		s.Change(func() { pick(s.Rand, s.Users).Disabled = s.IntN(2) == 0 })
 	case n == 3:
 		s.addLibrary(site)
 	case n == 4:
@@ -115,8 +115,8 @@ func TestRandomTenants(t *testing.T) {
 			for range 50 {
 				s.grow()
 			}
-			s.Do(func() { s.Flaky, s.PageSize = rand.New(rand.NewPCG(seed, 1)), 2+int(seed) })
-			s.Do(func() { s.LimitedAsRead, s.NoPublicationInDelta, s.FlatSharing = seed%2 == 1, seed%3 == 1, seed == 5 })
+			s.Change(func() { s.Flaky, s.PageSize = rand.New(rand.NewPCG(seed, 1)), 2+int(seed) })
+			s.Change(func() { s.LimitedAsRead, s.NoPublicationInDelta, s.FlatSharing = seed%2 == 1, seed%3 == 1, seed == 5 })
 			found := 0
 			for round := range 12 {
 				found += s.compare(round)

@@ -18,7 +18,7 @@ const webhookURL = "https://search.test/_aclsync/hooks/m365"
 
 // answerValidations has the source answer Graph's handshake, as it does behind the daemon.
 func (w *world) answerValidations() {
-	w.Do(func() {
+	w.Change(func() {
 		w.Webhook = http.HandlerFunc(func(reply http.ResponseWriter, r *http.Request) {
 			receipt, _ := w.source.Receive(connectors.Delivery{Query: r.URL.Query()})
 			fmt.Fprint(reply, receipt.Challenge)
@@ -34,7 +34,7 @@ func aged(state string) string {
 func TestAddressThatFailsValidation(t *testing.T) {
 	w := newWorld(t)
 	w.connect(func(s *settings) { s.WebhookURL = webhookURL })
-	w.Do(func() { w.Webhook = http.NotFoundHandler() })
+	w.Change(func() { w.Webhook = http.NotFoundHandler() })
 	state, _, err := w.source.Subscribe(t.Context(), "secret", "")
 	wantError(t, err, "subscribe to "+w.site.URL)
 	w.answerValidations()
@@ -74,10 +74,10 @@ func TestSubscriptions(t *testing.T) {
 		t.Errorf("%d requests, of which %d renewals; want 4 and 2", all, renewals)
 	}
 	age()
-	w.Do(func() { clear(w.Subscriptions) })
+	w.Change(func() { clear(w.Subscriptions) })
 	w.AddLibrary(w.site, fakemicrosoft.Read())
 	subscribe("first secret", 3)
-	w.Do(func() { w.site.Libraries = w.site.Libraries[:1] })
+	w.Change(func() { w.site.Libraries = w.site.Libraries[:1] })
 	subscribe(strings.Repeat("long secret", 20), 2)
 	w.connect(func(*settings) {})
 	subscribe("first secret", 0)

@@ -18,7 +18,7 @@ func (s *Site) routeCloud() {
 	s.handle("GET"+v1+"group/{id}/membersByGroupId", s.cloudMembers)
 	s.handle("GET"+v1+"content/{id}/restriction/byOperation/{operation}", func(r *http.Request) any { return s.restriction(r, s.cloudUser, cloudGroup) })
 	s.handle("POST"+v1+"content/{id}/permission/check", s.checkPermission)
-	s.mux.HandleFunc("GET"+v1+"content/{id}/child/attachment/{file}/download", func(w http.ResponseWriter, r *http.Request) {
+	s.routes.Handle("GET"+v1+"content/{id}/child/attachment/{file}/download", func(w http.ResponseWriter, r *http.Request) {
 		http.Redirect(w, r, s.media+"/binary?token=signed&file="+r.PathValue("file"), http.StatusFound)
 	})
 	s.handle("POST"+v2+"admin-key", func(*http.Request) any {

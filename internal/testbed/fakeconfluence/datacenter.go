@@ -35,7 +35,7 @@ func (s *Site) routeDataCenter() {
 		}
 		return s.serverContent(r, r.PathValue("id"))
 	})
-	s.mux.HandleFunc("GET /confluence/download/attachments/{page}/{name}", func(w http.ResponseWriter, r *http.Request) {
+	s.routes.Handle("GET /confluence/download/attachments/{page}/{name}", func(w http.ResponseWriter, r *http.Request) {
 		s.download(w, r.URL.Query().Get("file"))
 	})
 }

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"slices"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 func pick(r *rand.Rand, from []string) string { return from[r.IntN(len(from))] }
@@ -20,8 +22,8 @@ func (s *Site) grantees(r *rand.Rand) Grantees {
 // Fill adds random people, groups and spaces, and this many pieces of content. It returns the
 // people's ids. Each has the address ID@DOMAIN.
 func (s *Site) Fill(r *rand.Rand, domain string, contents int) (people []string) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	s.Lock()
+	defer s.Unlock()
 	for i := range 8 {
 		id := fmt.Sprint("u", i)
 		people = append(people, id)
@@ -81,8 +83,8 @@ func (s *Site) move(r *rand.Rand, id string) {
 
 // Shuffle makes random changes of permissions, membership and place, none of which makes a new version.
 func (s *Site) Shuffle(r *rand.Rand, people []string) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	s.Lock()
+	defer s.Unlock()
 	for range 6 {
 		if id := pick(r, sorted(s.Contents)); s.Contents[id].Type != "attachment" {
 			[]func(*rand.Rand, string){s.move, s.restrict}[r.IntN(2)](r, id)
@@ -94,21 +96,11 @@ func (s *Site) Shuffle(r *rand.Rand, people []string) {
 	u.Deactivated, u.Unlicensed = r.IntN(2) == 0, r.IntN(2) == 0
 }
 
-// Flaky returns an Intercept that throttles some requests and cuts off some answers, though never
-// the same request twice.
-func Flaky(oneIn int) func(http.ResponseWriter, *http.Request) bool {
-	n, spoilt := 0, map[string]bool{}
-	return func(w http.ResponseWriter, r *http.Request) bool {
-		if n++; n%oneIn != 0 || spoilt[r.RequestURI] {
-			return false
-		}
-		if spoilt[r.RequestURI] = true; n/oneIn%2 == 0 {
-			w.Header().Set("Retry-After", "0.001")
-			fail(w, http.StatusTooManyRequests)
-			return true
-		}
-		w.Header().Set("Content-Length", "1000")
-		fmt.Fprint(w, `{"results": [`)
-		return true
+// Flaky throttles some requests and cuts some answers short, though never the same request twice.
+func Flaky(every int) fakeserver.Interceptor {
+	throttle := func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
+		w.Header().Set("Retry-After", "0.001")
+		fail(w, http.StatusTooManyRequests)
 	}
+	return fakeserver.Flaky(every, throttle, fakeserver.CutShort(`{"results": [`))
 }

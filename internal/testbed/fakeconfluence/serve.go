@@ -1,40 +1,35 @@
 package fakeconfluence
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"slices"
-	"strconv"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 type object = map[string]any
 
 func (s *Site) serve(w http.ResponseWriter, r *http.Request) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.Requests++; s.Around != nil {
-		s.Around(w, r, http.HandlerFunc(s.answer))
-		return
-	}
-	s.answer(w, r)
-}
-
-func (s *Site) answer(w http.ResponseWriter, r *http.Request) {
-	user, password, _ := r.BasicAuth()
-	bearer := "Bearer " + Token
-	if s.Cloud {
-		bearer = fmt.Sprint("Bearer issued-", s.Tokens)
-	}
 	switch {
-	case s.Intercept != nil && s.Intercept(w, r):
 	case r.URL.Path == "/oauth/token":
 		s.issueToken(w, r)
-	case user == Username && password == Token, r.Header.Get("Authorization") == bearer:
-		s.mux.ServeHTTP(w, r)
+	case s.authenticated(r):
+		s.routes.ServeHTTP(w, r)
 	default:
 		fail(w, http.StatusUnauthorized)
 	}
+}
+
+func (s *Site) authenticated(r *http.Request) bool {
+	user, password, _ := r.BasicAuth()
+	if user == Username && password == Token {
+		return true
+	}
+	if s.Cloud {
+		return fakeserver.Bearer(r.Header) == fmt.Sprint("issued-", s.Tokens)
+	}
+	return fakeserver.Bearer(r.Header) == Token
 }
 
 func (s *Site) issueToken(w http.ResponseWriter, r *http.Request) {
@@ -43,30 +38,23 @@ func (s *Site) issueToken(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	s.Tokens++
-	reply(w, object{"access_token": fmt.Sprint("issued-", s.Tokens), "token_type": "Bearer", "expires_in": s.TokenSeconds})
+	fakeserver.JSON(w, http.StatusOK, object{"access_token": fmt.Sprint("issued-", s.Tokens), "token_type": "Bearer", "expires_in": s.TokenSeconds})
 }
 
 // handle takes a function that returns an answer, or the status of a failure.
 func (s *Site) handle(pattern string, answer func(*http.Request) any) {
-	s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+	s.routes.Handle(pattern, func(w http.ResponseWriter, r *http.Request) {
 		value := answer(r)
 		if status, failed := value.(int); failed {
 			fail(w, status)
 			return
 		}
-		reply(w, value)
+		fakeserver.JSON(w, http.StatusOK, value)
 	})
 }
 
-func reply(w http.ResponseWriter, value any) {
-	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(value)
-}
-
 func fail(w http.ResponseWriter, status int) {
-	w.Header().Set("Content-Type", "application/json")
-	w.WriteHeader(status)
-	reply(w, object{"statusCode": status, "message": http.StatusText(status)})
+	fakeserver.JSON(w, status, object{"statusCode": status, "message": http.StatusText(status)})
 }
 
 func (s *Site) download(w http.ResponseWriter, id string) {
@@ -77,51 +65,52 @@ func (s *Site) download(w http.ResponseWriter, id string) {
 	fail(w, http.StatusNotFound)
 }
 
-func number(r *http.Request, name string, otherwise int) int {
-	if n, err := strconv.Atoi(r.URL.Query().Get(name)); err == nil {
-		return n
+func (s *Site) page(r *http.Request, rows []object, start int) fakeserver.Page[object] {
+	if s.Revoked {
+		rows = nil
 	}
-	return otherwise
+	return fakeserver.PageOf(rows, start, min(s.PageSize, limit(r)))
 }
 
-func (s *Site) window(r *http.Request, rows []object, start int) []object {
-	if s.Revoked {
-		return []object{}
-	}
-	start = min(start, len(rows))
-	return append([]object{}, rows[start:min(start+min(s.PageSize, number(r, "limit", 25)), len(rows))]...)
-}
+func limit(r *http.Request) int { return fakeserver.Number(r, "limit", 25) }
 
 // byOffset answers as version 1 does: the next link skips by the limit asked for, not by the cap.
 func (s *Site) byOffset(r *http.Request, rows []object) object {
-	start, limit, links := number(r, "start", 0), number(r, "limit", 25), object{}
-	page := s.window(r, rows, start)
-	if !s.Revoked && start+len(page) < len(rows) {
-		links["next"] = fmt.Sprintf("%s?limit=%d&start=%d", r.URL.Path, limit, start+limit)
+	start := fakeserver.Number(r, "start", 0)
+	page := s.page(r, rows, start)
+	links := object{}
+	if page.More {
+		links["next"] = fmt.Sprintf("%s?limit=%d&start=%d", r.URL.Path, limit(r), start+limit(r))
 	}
-	return object{"results": page, "start": start, "limit": limit, "size": len(page), "_links": links}
+	return object{"results": page.Rows, "start": start, "limit": limit(r), "size": len(page.Rows), "_links": links}
 }
 
 // byCursor answers as version 2 does. The second page of every list is empty, and has a next link.
 func (s *Site) byCursor(r *http.Request, rows []object) any {
-	if number(r, "limit", 25) > 250 {
+	if limit(r) > 250 {
 		return http.StatusBadRequest
 	}
-	link := func(cursor string) object { return object{"next": r.URL.Path + "?cursor=" + cursor} }
-	cursor, start := r.URL.Query().Get("cursor"), 0
+	// A cursor is "gap+N" for the empty page, and otherwise "at+N".
+	link := func(kind string, position int) object {
+		return object{"next": fmt.Sprintf("%s?cursor=%s%%2B%d", r.URL.Path, kind, position)}
+	}
+	cursor := r.URL.Query().Get("cursor")
+	start := 0
 	if _, err := fmt.Sscanf(cursor, "gap+%d", &start); err == nil {
-		return object{"results": []object{}, "_links": link(fmt.Sprint("at%2B", start))}
+		return object{"results": []object{}, "_links": link("at", start)}
 	}
 	if _, err := fmt.Sscanf(cursor, "at+%d", &start); err != nil && cursor != "" {
 		return http.StatusBadRequest
 	}
-	page, links := s.window(r, rows, start), object{}
-	if end := start + len(page); !s.Revoked && end < len(rows) {
-		if links = link(fmt.Sprint("at%2B", end)); start == 0 {
-			links = link(fmt.Sprint("gap%2B", end))
-		}
+	page := s.page(r, rows, start)
+	links := object{}
+	switch {
+	case page.More && start == 0:
+		links = link("gap", page.Next)
+	case page.More:
+		links = link("at", page.Next)
 	}
-	return object{"results": page, "_links": links}
+	return object{"results": page.Rows, "_links": links}
 }
 
 func each(keys []string, row func(string) object) (rows []object) {

@@ -9,8 +9,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"testing"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 // The credentials that a site accepts.
@@ -63,6 +64,8 @@ type Content struct {
 
 // A Site is one tenant. Once requests may be under way, it is changed only inside Change.
 type Site struct {
+	fakeserver.Server
+
 	// URL is the address that people use.
 	URL   string
 	Cloud bool
@@ -82,15 +85,10 @@ type Site struct {
 	TokenSeconds int
 	// Revoked treats the crawler as anonymous, to whom every list is empty.
 	Revoked bool
-	// Intercept sees each request first, and says whether it has answered.
-	Intercept func(http.ResponseWriter, *http.Request) bool
-	// Around, if set, is handed each request and the handler that would answer it.
-	Around func(http.ResponseWriter, *http.Request, http.Handler)
-	// Requests and Tokens count the requests received and the OAuth tokens issued.
-	Requests, Tokens int
+	// Tokens counts the OAuth tokens issued.
+	Tokens int
 
-	mu       sync.Mutex
-	mux      *http.ServeMux
+	routes   fakeserver.Router
 	media    string
 	adminKey bool
 	lastID   int
@@ -99,33 +97,34 @@ type Site struct {
 // Start serves a site that has only the crawler's account, until the test ends.
 func Start(t testing.TB, cloud bool) *Site {
 	s := &Site{
-		Cloud: cloud, PageSize: 3, TokenSeconds: 3600, mux: http.NewServeMux(), lastID: 1000,
-		Users: map[string]*User{"crawler": {Login: "crawler"}}, Groups: map[string]*Group{"confluence-users": {Users: []string{"crawler"}}},
-		Spaces: map[string]*Space{}, Contents: map[string]*Content{},
+		Cloud:        cloud,
+		Users:        map[string]*User{"crawler": {Login: "crawler"}},
+		Groups:       map[string]*Group{"confluence-users": {Users: []string{"crawler"}}},
+		Spaces:       map[string]*Space{},
+		Contents:     map[string]*Content{},
+		PageSize:     3,
+		TokenSeconds: 3600,
+		lastID:       1000,
 	}
-	server, media := httptest.NewServer(http.HandlerFunc(s.serve)), httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	// Cloud serves attachments from a host of their own. Requests to it are not counted or intercepted.
+	media := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Header.Get("Authorization") != "" {
 			t.Error("the media host was sent credentials")
 		}
 		s.Change(func() { s.download(w, r.URL.Query().Get("file")) })
 	}))
-	t.Cleanup(server.Close)
 	t.Cleanup(media.Close)
-	if s.media = media.URL; cloud {
-		s.URL = server.URL + "/wiki"
+	s.media = media.URL
+
+	origin := s.Listen(t, http.HandlerFunc(s.serve))
+	if cloud {
+		s.URL = origin + "/wiki"
 		s.routeCloud()
 	} else {
-		s.URL = server.URL + "/confluence"
+		s.URL = origin + "/confluence"
 		s.routeDataCenter()
 	}
 	return s
-}
-
-// Change runs a function while no request is being answered.
-func (s *Site) Change(change func()) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	change()
 }
 
 func (s *Site) newID() string {

@@ -8,17 +8,19 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 func (s *Server) organizationRoutes() {
-	s.route("GET /orgs/"+Name+"/repos", func(w http.ResponseWriter, r *http.Request) {
+	s.routes.Handle("GET /orgs/"+Name+"/repos", func(w http.ResponseWriter, r *http.Request) {
 		var items []object
 		for _, repository := range s.Repositories {
 			items = append(items, s.describe(repository))
 		}
 		s.page(w, r, items)
 	})
-	s.route("GET /orgs/"+Name+"/members", func(w http.ResponseWriter, r *http.Request) {
+	s.routes.Handle("GET /orgs/"+Name+"/members", func(w http.ResponseWriter, r *http.Request) {
 		var items []object
 		for _, u := range s.Users {
 			if u.Member && !s.MembersWithheld {
@@ -27,7 +29,7 @@ func (s *Server) organizationRoutes() {
 		}
 		s.page(w, r, items)
 	})
-	s.route("GET /orgs/"+Name+"/teams", func(w http.ResponseWriter, r *http.Request) {
+	s.routes.Handle("GET /orgs/"+Name+"/teams", func(w http.ResponseWriter, r *http.Request) {
 		if s.MembersWithheld {
 			Refuse(w, http.StatusForbidden, "Resource not accessible by integration")
 			return
@@ -38,7 +40,7 @@ func (s *Server) organizationRoutes() {
 		}
 		s.page(w, r, items)
 	})
-	s.route("GET /orgs/"+Name+"/outside_collaborators", func(w http.ResponseWriter, r *http.Request) {
+	s.routes.Handle("GET /orgs/"+Name+"/outside_collaborators", func(w http.ResponseWriter, r *http.Request) {
 		var items []object
 		for _, u := range s.Users {
 			if !u.Member && slices.ContainsFunc(s.Repositories, func(r *Repository) bool { return s.hasRole(u, r) }) {
@@ -47,7 +49,7 @@ func (s *Server) organizationRoutes() {
 		}
 		s.page(w, r, items)
 	})
-	s.route("GET /users/{login}", func(w http.ResponseWriter, r *http.Request) {
+	s.routes.Handle("GET /users/{login}", func(w http.ResponseWriter, r *http.Request) {
 		u := s.user(r.PathValue("login"))
 		if u == nil {
 			Refuse(w, http.StatusNotFound, "Not Found")
@@ -59,17 +61,17 @@ func (s *Server) organizationRoutes() {
 		} else if u.Suspended {
 			profile["suspended_at"] = "2024-05-01T00:00:00Z"
 		}
-		reply(w, http.StatusOK, profile)
+		fakeserver.JSON(w, http.StatusOK, profile)
 	})
-	s.route("GET /orgs/"+Name+"/installation", func(w http.ResponseWriter, _ *http.Request) {
-		reply(w, http.StatusOK, object{"id": 5})
+	s.routes.Handle("GET /orgs/"+Name+"/installation", func(w http.ResponseWriter, _ *http.Request) {
+		fakeserver.JSON(w, http.StatusOK, object{"id": 5})
 	})
-	s.route("POST /app/installations/5/access_tokens", func(w http.ResponseWriter, _ *http.Request) {
+	s.routes.Handle("POST /app/installations/5/access_tokens", func(w http.ResponseWriter, _ *http.Request) {
 		s.Issued++
 		s.InstallationToken = fmt.Sprint("installation-token-", s.Issued)
-		reply(w, http.StatusCreated, object{"token": s.InstallationToken, "expires_at": time.Now().Add(time.Hour)})
+		fakeserver.JSON(w, http.StatusCreated, object{"token": s.InstallationToken, "expires_at": time.Now().Add(time.Hour)})
 	})
-	s.route("POST /graphql", s.graphQL)
+	s.routes.Handle("POST /graphql", s.graphQL)
 }
 
 func (u *User) describe() object {
@@ -83,7 +85,7 @@ func (s *Server) graphQL(w http.ResponseWriter, r *http.Request) {
 		Variables struct{ Org, After string }
 	}
 	if json.NewDecoder(r.Body).Decode(&request) != nil || request.Variables.Org != Name {
-		reply(w, http.StatusOK, object{"errors": []object{{"type": "NOT_FOUND", "message": "no such organization"}}})
+		fakeserver.JSON(w, http.StatusOK, object{"errors": []object{{"type": "NOT_FOUND", "message": "no such organization"}}})
 		return
 	}
 	saml := strings.Contains(request.Query, "externalIdentities")
@@ -96,13 +98,13 @@ func (s *Server) graphQL(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	from, _ := strconv.Atoi(request.Variables.After)
-	to := min(from+s.PageSize, len(nodes))
-	connection := object{"nodes": nodes[from:to], "pageInfo": object{"hasNextPage": to < len(nodes), "endCursor": strconv.Itoa(to)}}
+	page := fakeserver.PageOf(nodes, from, s.PageSize)
+	connection := object{"nodes": page.Rows, "pageInfo": object{"hasNextPage": page.More, "endCursor": strconv.Itoa(page.Next)}}
 	organization := object{"membersWithRole": connection}
 	if saml && len(nodes) == 0 {
 		organization = object{"samlIdentityProvider": nil}
 	} else if saml {
 		organization = object{"samlIdentityProvider": object{"externalIdentities": connection}}
 	}
-	reply(w, http.StatusOK, object{"data": object{"organization": organization}})
+	fakeserver.JSON(w, http.StatusOK, object{"data": object{"organization": organization}})
 }

@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 const defaultBranch = "release/1"
@@ -19,7 +21,9 @@ type repositoryHandler func(http.ResponseWriter, *http.Request, *Repository)
 
 func (s *Server) repositoryRoutes() {
 	for path, handle := range map[string]repositoryHandler{
-		"": func(w http.ResponseWriter, _ *http.Request, r *Repository) { reply(w, http.StatusOK, s.describe(r)) },
+		"": func(w http.ResponseWriter, _ *http.Request, r *Repository) {
+			fakeserver.JSON(w, http.StatusOK, s.describe(r))
+		},
 
 		"/collaborators":                    s.collaborators,
 		"/collaborators/{login}/permission": s.permission,
@@ -32,7 +36,7 @@ func (s *Server) repositoryRoutes() {
 		"/pulls/{number}/reviews":           s.issue,
 		"/pulls/{number}/comments":          s.issue,
 	} {
-		s.route("GET /repos/"+Name+"/{name}"+path, func(w http.ResponseWriter, r *http.Request) {
+		s.routes.Handle("GET /repos/"+Name+"/{name}"+path, func(w http.ResponseWriter, r *http.Request) {
 			name := r.PathValue("name")
 			if i := slices.IndexFunc(s.Repositories, func(r *Repository) bool { return r.Name == name }); i >= 0 {
 				handle(w, r, s.Repositories[i])
@@ -47,7 +51,7 @@ func (s *Server) repositoryRoutes() {
 
 func redirect(w http.ResponseWriter, r *http.Request, to *Repository) {
 	w.Header().Set("Location", strings.Replace(r.RequestURI, Name+"/"+r.PathValue("name"), Name+"/"+to.Name, 1))
-	reply(w, http.StatusMovedPermanently, object{"message": "Moved Permanently"})
+	fakeserver.JSON(w, http.StatusMovedPermanently, object{"message": "Moved Permanently"})
 }
 
 func (s *Server) address(r *Repository) string { return s.URL + "/repos/" + Name + "/" + r.Name }
@@ -83,9 +87,9 @@ func (s *Server) permission(w http.ResponseWriter, r *http.Request, repository *
 	case u == nil:
 		Refuse(w, http.StatusNotFound, "Not Found")
 	case s.CanRead(u, repository):
-		reply(w, http.StatusOK, object{"permission": "read", "role_name": "read", "user": u.describe()})
+		fakeserver.JSON(w, http.StatusOK, object{"permission": "read", "role_name": "read", "user": u.describe()})
 	default:
-		reply(w, http.StatusOK, object{"permission": "none", "role_name": "", "user": u.describe()})
+		fakeserver.JSON(w, http.StatusOK, object{"permission": "none", "role_name": "", "user": u.describe()})
 	}
 }
 
@@ -121,7 +125,7 @@ func (s *Server) tree(w http.ResponseWriter, r *http.Request, repository *Reposi
 			items = append(items, entries[path])
 		}
 	}
-	reply(w, http.StatusOK, object{"sha": hash(string(folder)), "tree": items, "truncated": len(items) < len(entries)})
+	fakeserver.JSON(w, http.StatusOK, object{"sha": hash(string(folder)), "tree": items, "truncated": len(items) < len(entries)})
 }
 
 func hash(text string) string { return fmt.Sprintf("%.20x", sha256.Sum256([]byte(text))) }
@@ -135,7 +139,7 @@ func blob(w http.ResponseWriter, r *http.Request, repository *Repository) {
 			w.Header().Set("Content-Type", "application/vnd.github.raw+json")
 			_, _ = io.WriteString(w, text)
 		default:
-			reply(w, http.StatusOK, object{"encoding": "base64", "content": base64.StdEncoding.EncodeToString([]byte(text)) + "\n", "size": len(text)})
+			fakeserver.JSON(w, http.StatusOK, object{"encoding": "base64", "content": base64.StdEncoding.EncodeToString([]byte(text)) + "\n", "size": len(text)})
 		}
 		return
 	}
@@ -186,7 +190,7 @@ func (s *Server) issue(w http.ResponseWriter, r *http.Request, repository *Repos
 	case i.MovedTo != nil:
 		redirect(w, r, i.MovedTo)
 	case strings.HasSuffix(r.Pattern, "{number}"):
-		reply(w, http.StatusOK, s.describeIssue(repository, i))
+		fakeserver.JSON(w, http.StatusOK, s.describeIssue(repository, i))
 	case strings.HasSuffix(r.Pattern, "/reviews"):
 		reviews := []object{{"id": 1, "state": "APPROVED", "body": i.Review}}
 		if i.Draft != "" {

@@ -1,21 +1,16 @@
 package fakegithub
 
 import (
-	"crypto"
 	"crypto/rsa"
-	"crypto/sha256"
-	"encoding/base64"
-	"encoding/json"
 	"fmt"
-	"maps"
 	"net/http"
-	"net/http/httptest"
-	"slices"
+	"net/url"
 	"strconv"
 	"strings"
-	"sync"
 	"testing"
 	"time"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 // What a configuration needs to reach the fake server.
@@ -28,6 +23,7 @@ const (
 // A Server answers at URL like github.com, and at URL/api/v3 like Enterprise Server.
 // Once requests may be under way, its fields are changed inside Change.
 type Server struct {
+	fakeserver.Server
 	Organization
 	URL string
 	// PageSize caps a page whatever was asked for, and TreeLimit a recursive tree.
@@ -41,117 +37,85 @@ type Server struct {
 	AppKey          *rsa.PublicKey
 	// InstallationToken is the one that is valid, and Issued counts them.
 	InstallationToken string
-	Issued, Requests  int
-	// Intercept, if set, takes each request, and may hand it to next. It may change the fields.
-	Intercept func(w http.ResponseWriter, r *http.Request, next http.Handler)
+	Issued            int
 
-	mu  sync.Mutex
-	mux *http.ServeMux
-	// idle has the routes that no request has reached.
-	idle map[string]bool
+	routes fakeserver.Router
 }
 
 // object is an answer. Its keys are spelt out here, so that no type is shared with the connector.
 type object = map[string]any
 
-// New starts a fake server that ends with the test.
-func New(t testing.TB) *Server {
-	s := &Server{PageSize: 100, TreeLimit: 100_000, Scopes: "repo, read:org", mux: http.NewServeMux(), idle: map[string]bool{}}
+// Start runs a fake server until the test ends.
+func Start(t testing.TB) *Server {
+	s := &Server{PageSize: 100, TreeLimit: 100_000, Scopes: "repo, read:org"}
 	s.organizationRoutes()
 	s.repositoryRoutes()
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.Requests++
-		if s.Intercept != nil {
-			s.Intercept(w, r, http.HandlerFunc(s.serve))
-		} else {
-			s.serve(w, r)
-		}
-	}))
-	t.Cleanup(server.Close)
-	s.URL = server.URL
+	s.URL = s.Listen(t, http.HandlerFunc(s.serve))
 	return s
 }
 
-// Change runs f between requests.
-func (s *Server) Change(f func()) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	f()
-}
-
-// IdleRoutes returns in order the routes that no request has reached.
-func (s *Server) IdleRoutes() (routes []string) {
-	s.Change(func() { routes = slices.Sorted(maps.Keys(s.idle)) })
-	return routes
-}
-
-func (s *Server) route(pattern string, handle http.HandlerFunc) {
-	s.idle[pattern] = true
-	s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-		delete(s.idle, pattern)
-		handle(w, r)
-	})
-}
+// UnusedRoutes returns in order the routes that no request has reached.
+func (s *Server) UnusedRoutes() []string { return s.routes.Unused() }
 
 func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
-	r = r.Clone(r.Context())
-	if r.URL.Path == "/api/graphql" {
-		r.URL.Path = "/graphql"
-	} else if r.URL.Path != "/api/v3/graphql" {
-		r.URL.Path, r.URL.RawPath = strings.TrimPrefix(r.URL.Path, "/api/v3"), ""
-	}
-	token := strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")
+	r.URL = withoutEnterprisePrefix(*r.URL)
+	token := fakeserver.Bearer(r.Header)
 	forApp := strings.HasPrefix(r.URL.Path, "/app/") || r.URL.Path == "/orgs/"+Name+"/installation"
+	var authenticated bool
 	switch {
-	case forApp && s.signedByApp(token), !forApp && token != "" && token == s.InstallationToken:
-	case !forApp && token == Token:
+	case forApp:
+		authenticated = s.signedByApp(token)
+	case token == Token:
+		authenticated = true
 		w.Header().Set("X-OAuth-Scopes", s.Scopes)
 	default:
+		authenticated = token != "" && token == s.InstallationToken
+	}
+	if !authenticated {
 		Refuse(w, http.StatusUnauthorized, "Bad credentials")
 		return
 	}
-	s.mux.ServeHTTP(w, r)
+	s.routes.ServeHTTP(w, r)
+}
+
+// withoutEnterprisePrefix turns an address on Enterprise Server into the same one on github.com.
+func withoutEnterprisePrefix(address url.URL) *url.URL {
+	switch address.Path {
+	case "/api/graphql":
+		address.Path = "/graphql"
+	case "/api/v3/graphql": // Enterprise Server has nothing here, so it must reach no route.
+	default:
+		address.Path = strings.TrimPrefix(address.Path, "/api/v3")
+		address.RawPath = ""
+	}
+	return &address
 }
 
 func (s *Server) signedByApp(token string) bool {
-	parts := strings.Split(token, ".")
-	if len(parts) != 3 || s.AppKey == nil {
+	var claims struct{ Iss, Iat, Exp int64 }
+	if !fakeserver.ReadJWT(token, "RS256", s.AppKey, &claims) {
 		return false
 	}
-	payload, _ := base64.RawURLEncoding.DecodeString(parts[1])
-	signature, _ := base64.RawURLEncoding.DecodeString(parts[2])
-	digest, now := sha256.Sum256([]byte(parts[0]+"."+parts[1])), time.Now().Unix()
-	var claims struct{ Iss, Iat, Exp int64 }
-	return rsa.VerifyPKCS1v15(s.AppKey, crypto.SHA256, digest[:], signature) == nil && json.Unmarshal(payload, &claims) == nil &&
-		claims.Iss == AppID && claims.Iat <= now && now < claims.Exp && claims.Exp <= now+600
+	now := time.Now().Unix()
+	current := claims.Iat <= now && now < claims.Exp
+	shortLived := claims.Exp <= now+600
+	return claims.Iss == AppID && current && shortLived
 }
 
 // Refuse answers with an error in GitHub's form.
 func Refuse(w http.ResponseWriter, status int, message string) {
-	reply(w, status, object{"message": message})
-}
-
-func reply(w http.ResponseWriter, status int, body any) {
-	w.Header().Set("Content-Type", "application/json; charset=utf-8")
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(body)
+	fakeserver.JSON(w, status, object{"message": message})
 }
 
 func (s *Server) page(w http.ResponseWriter, r *http.Request, items []object) {
-	query := r.URL.Query()
-	number, _ := strconv.Atoi(query.Get("page"))
-	size, err := strconv.Atoi(query.Get("per_page"))
-	if err != nil {
-		size = 30
-	}
-	number, size = max(number, 1), min(size, s.PageSize)
-	from, to := min((number-1)*size, len(items)), min(number*size, len(items))
-	if to < len(items) {
+	number := max(fakeserver.Number(r, "page", 1), 1)
+	size := min(fakeserver.Number(r, "per_page", 30), s.PageSize)
+	page := fakeserver.PageOf(items, (number-1)*size, size)
+	if page.More {
+		query := r.URL.Query()
 		query.Set("page", strconv.Itoa(number+1))
 		path, _, _ := strings.Cut(r.RequestURI, "?")
 		w.Header().Set("Link", fmt.Sprintf(`<%[1]s?page=1>; rel="first", <%[1]s?%[2]s>; rel="next"`, s.URL+path, query.Encode()))
 	}
-	reply(w, http.StatusOK, append([]object{}, items[from:to]...))
+	fakeserver.JSON(w, http.StatusOK, page.Rows)
 }

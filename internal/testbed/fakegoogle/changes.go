@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 type change struct {
@@ -25,11 +27,11 @@ type Channel struct {
 }
 
 // ExpireCursors makes every page token of the change logs invalid.
-func (w *Tenant) ExpireCursors() { w.locked(func() { w.epoch++ }) }
+func (w *Tenant) ExpireCursors() { w.Change(func() { w.epoch++ }) }
 
 // Channels returns the subscriptions that have not been stopped.
 func (w *Tenant) Channels() (open []Channel) {
-	w.locked(func() { open = slices.Collect(maps.Values(w.channels)) })
+	w.Change(func() { open = slices.Collect(maps.Values(w.channels)) })
 	return open
 }
 
@@ -49,10 +51,9 @@ func (w *Tenant) listChanges(c call) any {
 	if c.FormValue("driveId") != "" && (!c.is("supportsAllDrives") || !c.is("includeItemsFromAllDrives")) {
 		return refusal{http.StatusForbidden, "includeTeamDriveItemsRequired"}
 	}
-	log := w.logs[c.log()]
-	to := min(from+w.pageSize, len(log))
+	page := fakeserver.PageOf(w.logs[c.log()], from, w.pageSize)
 	rows := []object{}
-	for _, entry := range log[from:to] {
+	for _, entry := range page.Rows {
 		switch item := w.items[entry.id]; {
 		case entry.isDrive:
 			rows = append(rows, object{"changeType": "drive", "driveId": entry.id})
@@ -62,10 +63,10 @@ func (w *Tenant) listChanges(c call) any {
 			rows = append(rows, object{"changeType": "file", "fileId": entry.id, "file": w.describe(c, item)})
 		}
 	}
-	if to < len(log) {
-		return object{"changes": rows, "nextPageToken": w.position(to)}
+	if page.More {
+		return object{"changes": rows, "nextPageToken": w.position(page.Next)}
 	}
-	return object{"changes": rows, "newStartPageToken": w.position(to)}
+	return object{"changes": rows, "newStartPageToken": w.position(page.Next)}
 }
 
 func (w *Tenant) watch(c call) any {

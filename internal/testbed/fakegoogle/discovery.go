@@ -6,11 +6,14 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 // Module is where Google publishes its discovery documents.
@@ -92,35 +95,37 @@ func (d *Discovery) NeverGiven() []string {
 }
 
 // Check returns every way in which an exchange departs from the documents. They do not describe
-// errors, so of a refusal only the request is checked.
-func (d *Discovery) Check(e Exchange) error {
-	i := slices.IndexFunc(d.methods, func(m method) bool { return m.HTTPMethod == e.Method && m.path.MatchString(e.Path) })
+// errors, so of a refusal only the request is checked. The scope is that of the request's token.
+func (d *Discovery) Check(e fakeserver.Exchange, scope string) error {
+	path := e.URL().EscapedPath()
+	query := e.URL().Query()
+	i := slices.IndexFunc(d.methods, func(m method) bool { return m.HTTPMethod == e.Method && m.path.MatchString(path) })
 	if i < 0 {
-		return fmt.Errorf("no method is %s %s", e.Method, e.Path)
+		return fmt.Errorf("no method is %s %s", e.Method, path)
 	}
 	m := d.methods[i]
 	c := &checker{Discovery: d, schemas: m.document.Schemas}
-	if !slices.Contains(m.Scopes, e.Scope) {
-		c.fault("the scope %q does not allow it", e.Scope)
+	if !slices.Contains(m.Scopes, scope) {
+		c.fault("the scope %q does not allow it", scope)
 	}
-	c.query(m, e)
-	c.body("request", m.Request, e.Body, nil, map[string]bool{})
+	c.query(m, query)
+	c.body("request", m.Request, string(e.RequestBody), nil, map[string]bool{})
 
-	media := e.Query.Get("alt") == "media"
+	media := query.Get("alt") == "media"
 	if media && !m.SupportsMediaDownload {
 		c.fault("it has no media")
 	}
 	var fields mask
-	if e.Query.Has("fields") {
+	if query.Has("fields") {
 		var err error
-		if fields, err = parseMask(e.Query.Get("fields")); err != nil || m.Response == nil {
-			c.fault("the mask %q is malformed, or there is no reply to mask", e.Query.Get("fields"))
+		if fields, err = parseMask(query.Get("fields")); err != nil || m.Response == nil {
+			c.fault("the mask %q is malformed, or there is no reply to mask", query.Get("fields"))
 		} else {
 			c.mask("", m.Response, fields)
 		}
 	}
 	if media = media || m.SupportsMediaDownload && m.Response == nil; e.Status/100 == 2 && !media {
-		c.body("reply", m.Response, e.Reply, fields, d.given)
+		c.body("reply", m.Response, string(e.ReplyBody), fields, d.given)
 	}
 	if err := errors.Join(c.faults...); err != nil {
 		return fmt.Errorf("%s: %w", m.ID, err)
@@ -128,13 +133,13 @@ func (d *Discovery) Check(e Exchange) error {
 	return nil
 }
 
-func (c *checker) query(m method, e Exchange) {
+func (c *checker) query(m method, query url.Values) {
 	for name, p := range m.Parameters {
-		if p.Required && p.Location == "query" && e.Query.Get(name) == "" {
+		if p.Required && p.Location == "query" && query.Get(name) == "" {
 			c.fault("the parameter %s is missing", name)
 		}
 	}
-	for name, values := range e.Query {
+	for name, values := range query {
 		p := m.Parameters[name]
 		if p == nil {
 			p = m.document.Parameters[name]

@@ -1,44 +1,45 @@
 package fakegoogle
 
 import (
-	"crypto"
 	"crypto/rand"
 	"crypto/rsa"
-	"crypto/sha256"
 	"crypto/x509"
-	"encoding/base64"
 	"encoding/json"
 	"encoding/pem"
 	"io"
 	"net/http"
-	"net/http/httptest"
 	"strconv"
 	"strings"
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 // A Tenant is one organisation, served on the loopback interface.
 type Tenant struct {
+	fakeserver.Server
 	URL string
 
-	mu        sync.Mutex
-	serial    int
-	users     map[string]*User
-	groups    map[string]*group
-	items     map[string]*Item
-	logs      map[string][]change
-	epoch     int
-	channels  map[string]Channel
-	tokens    map[string]claims
-	withheld  string
-	pageSize  int
-	requests  []string
-	intercept func(http.ResponseWriter, *http.Request) bool
-	routes    []string
-	observe   func(Exchange)
+	serial   int
+	users    map[string]*User
+	groups   map[string]*group
+	items    map[string]*Item
+	logs     map[string][]change
+	epoch    int
+	channels map[string]Channel
+	tokens   map[string]claims
+	withheld string
+	pageSize int
+	routes   fakeserver.Router
 }
+
+const (
+	usersScope  = "admin.directory.user.readonly"
+	groupsScope = "admin.directory.group.readonly"
+	driveScope  = "drive.readonly"
+)
 
 type claims struct {
 	Sub, Scope, Aud string
@@ -85,121 +86,111 @@ func Credentials() string {
 	return string(text)
 }
 
-// New starts a tenant that has only its Admin.
-func New(t testing.TB) *Tenant {
+// Start runs a tenant that has only its Admin, until the test ends.
+func Start(t testing.TB) *Tenant {
 	w := &Tenant{
-		users: map[string]*User{}, groups: map[string]*group{}, items: map[string]*Item{}, logs: map[string][]change{},
-		channels: map[string]Channel{}, tokens: map[string]claims{}, pageSize: 1000,
+		users:    map[string]*User{},
+		groups:   map[string]*group{},
+		items:    map[string]*Item{},
+		logs:     map[string][]change{},
+		channels: map[string]Channel{},
+		tokens:   map[string]claims{},
+		pageSize: 1000,
 	}
 	w.AddUser(Admin)
+	route := func(pattern, scope string, handle func(call) any) {
+		w.routes.Handle(pattern, w.api(scope, handle))
+	}
+	route("GET /admin/directory/v1/users", usersScope, w.listUsers)
+	route("GET /admin/directory/v1/users/{id}", usersScope, w.getUser)
+	route("GET /admin/directory/v1/groups", groupsScope, w.listGroups)
+	route("GET /admin/directory/v1/groups/{id}/members", groupsScope, w.listMembers)
+	route("GET /drive/v3/about", driveScope, w.about)
+	route("GET /drive/v3/drives", driveScope, w.listDrives)
+	route("GET /drive/v3/drives/{id}", driveScope, w.getDrive)
+	route("GET /drive/v3/files", driveScope, w.listFiles)
+	route("GET /drive/v3/files/{id}", driveScope, w.getFile)
+	route("GET /drive/v3/files/{id}/export", driveScope, w.export)
+	route("GET /drive/v3/files/{id}/permissions", driveScope, w.listPermissions)
+	route("GET /drive/v3/changes/startPageToken", driveScope, w.startToken)
+	route("GET /drive/v3/changes", driveScope, w.listChanges)
+	route("POST /drive/v3/changes/watch", driveScope, w.watch)
+	route("POST /drive/v3/channels/stop", driveScope, w.stop)
+
 	mux := http.NewServeMux()
 	mux.HandleFunc("POST /token", w.token)
-	route := func(pattern, scope string, handle func(call) any) {
-		w.routes = append(w.routes, pattern)
-		mux.Handle(pattern, w.api(scope, handle))
-	}
-	route("GET /admin/directory/v1/users", "admin.directory.user.readonly", w.listUsers)
-	route("GET /admin/directory/v1/users/{id}", "admin.directory.user.readonly", w.getUser)
-	route("GET /admin/directory/v1/groups", "admin.directory.group.readonly", w.listGroups)
-	route("GET /admin/directory/v1/groups/{id}/members", "admin.directory.group.readonly", w.listMembers)
-	for pattern, handle := range map[string]func(call) any{
-		"GET drives": w.listDrives, "GET files": w.listFiles, "GET files/{id}": w.getFile, "GET files/{id}/export": w.export,
-		"GET files/{id}/permissions": w.listPermissions, "GET changes/startPageToken": w.startToken, "GET changes": w.listChanges,
-		"POST changes/watch": w.watch, "POST channels/stop": w.stop, "GET about": w.about, "GET drives/{id}": w.getDrive,
-	} {
-		route(strings.Replace(pattern, " ", " /drive/v3/", 1), "drive.readonly", handle)
-	}
-	server := httptest.NewServer(http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {
-		w.mu.Lock()
-		w.requests = append(w.requests, r.URL.Path)
-		intercept, observe := w.intercept, w.observe
-		w.mu.Unlock()
-		switch {
-		case intercept != nil && intercept(rw, r):
-		case observe != nil && r.URL.Path != "/token":
-			w.serveObserved(mux, rw, r, observe)
-		default:
-			mux.ServeHTTP(rw, r)
-		}
-	}))
-	t.Cleanup(server.Close)
-	w.URL = server.URL
+	mux.Handle("/", &w.routes)
+	w.URL = w.Listen(t, mux)
 	return w
 }
 
-func (w *Tenant) locked(change func()) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	change()
-}
+// Routes returns the patterns of all that the two APIs serve.
+func (w *Tenant) Routes() []string { return w.routes.Patterns() }
 
-// Intercept shows each request to a function, which reports whether it has answered it.
-func (w *Tenant) Intercept(f func(http.ResponseWriter, *http.Request) bool) {
-	w.locked(func() { w.intercept = f })
+// Scope returns the scope of the token that was sent in an exchange.
+func (w *Tenant) Scope(e fakeserver.Exchange) string {
+	w.Lock()
+	defer w.Unlock()
+	return w.tokens[fakeserver.Bearer(e.RequestHeader)].Scope
 }
 
 // Withhold takes a scope out of the delegation.
-func (w *Tenant) Withhold(scope string) { w.locked(func() { w.withheld = scope }) }
+func (w *Tenant) Withhold(scope string) { w.Change(func() { w.withheld = scope }) }
 
 // RevokeTokens ends every access token.
-func (w *Tenant) RevokeTokens() { w.locked(func() { clear(w.tokens) }) }
+func (w *Tenant) RevokeTokens() { w.Change(func() { clear(w.tokens) }) }
 
 // ShortPages caps every page, and starts every list with an empty one.
-func (w *Tenant) ShortPages(size int) { w.locked(func() { w.pageSize = size }) }
-
-// Requests returns the paths that were asked for since the last call.
-func (w *Tenant) Requests() (paths []string) {
-	w.locked(func() { paths, w.requests = w.requests, nil })
-	return paths
-}
+func (w *Tenant) ShortPages(size int) { w.Change(func() { w.pageSize = size }) }
 
 // Refuse answers with an error in the form of Google's APIs.
 func Refuse(rw http.ResponseWriter, status int, reason string) {
-	reply(rw, status, object{"error": object{"code": status, "message": http.StatusText(status), "errors": []object{{"reason": reason}}}})
+	fakeserver.JSON(rw, status, object{"error": object{"code": status, "message": http.StatusText(status), "errors": []object{{"reason": reason}}}})
 }
 
-func reply(rw http.ResponseWriter, status int, body object) {
-	rw.Header().Set("Content-Type", "application/json")
-	rw.WriteHeader(status)
-	_ = json.NewEncoder(rw).Encode(body)
+// Refusing is a fault that answers as Refuse does.
+func Refusing(status int, reason string) fakeserver.Interceptor {
+	return func(rw http.ResponseWriter, _ *http.Request, _ http.Handler) { Refuse(rw, status, reason) }
+}
+
+// readAssertion returns the claims of a request for a token, and whether Google would accept them.
+func readAssertion(r *http.Request) (claims, bool) {
+	var c claims
+	if !fakeserver.ReadJWT(r.FormValue("assertion"), "RS256", &key().PublicKey, &c) {
+		return c, false
+	}
+	rightGrant := r.FormValue("grant_type") == "urn:ietf:params:oauth:grant-type:jwt-bearer"
+	rightAudience := c.Aud == "https://oauth2.googleapis.com/token"
+	current := c.Exp > time.Now().Unix()
+	shortLived := c.Exp-c.Iat <= 3600
+	return c, rightGrant && rightAudience && current && shortLived
 }
 
 func (w *Tenant) token(rw http.ResponseWriter, r *http.Request) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	parts := append(strings.Split(r.FormValue("assertion"), "."), "", "")
-	payload, _ := base64.RawURLEncoding.DecodeString(parts[1])
-	signature, _ := base64.RawURLEncoding.DecodeString(parts[2])
-	digest := sha256.Sum256([]byte(parts[0] + "." + parts[1]))
-	var c claims
-	valid := json.Unmarshal(payload, &c) == nil && c.Aud == "https://oauth2.googleapis.com/token" &&
-		c.Exp > time.Now().Unix() && c.Exp-c.Iat <= 3600 && r.FormValue("grant_type") == "urn:ietf:params:oauth:grant-type:jwt-bearer" &&
-		rsa.VerifyPKCS1v15(&key().PublicKey, crypto.SHA256, digest[:], signature) == nil
+	c, valid := readAssertion(r)
 	c.account = w.userID(c.Sub)
-	switch user := w.users[c.account]; {
+	user := w.users[c.account]
+	switch {
 	case !valid || !user.signsIn() || user.Guest:
-		reply(rw, http.StatusBadRequest, object{"error": "invalid_grant"})
+		fakeserver.JSON(rw, http.StatusBadRequest, object{"error": "invalid_grant"})
 	case w.withheld != "" && strings.HasSuffix(c.Scope, w.withheld):
-		reply(rw, http.StatusUnauthorized, object{"error": "unauthorized_client"})
+		fakeserver.JSON(rw, http.StatusUnauthorized, object{"error": "unauthorized_client"})
 	default:
 		token := w.newID("ya29.")
 		w.tokens[token] = c
-		reply(rw, http.StatusOK, object{"access_token": token, "token_type": "Bearer", "expires_in": 3599})
+		fakeserver.JSON(rw, http.StatusOK, object{"access_token": token, "token_type": "Bearer", "expires_in": 3599})
 	}
-}
-
-func (w *Tenant) claimsOf(r *http.Request) claims {
-	return w.tokens[strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")]
 }
 
 func (w *Tenant) api(scope string, handle func(call) any) http.HandlerFunc {
 	return func(rw http.ResponseWriter, r *http.Request) {
-		w.mu.Lock()
-		defer w.mu.Unlock()
-		c := w.claimsOf(r)
+		c := w.tokens[fakeserver.Bearer(r.Header)]
 		fields, errFields := parseMask(r.FormValue("fields"))
 		var answer any
-		switch user, isDrive := w.users[c.account], scope == "drive.readonly"; {
+		user := w.users[c.account]
+		isDrive := scope == driveScope
+		needsAdmin := !isDrive || r.FormValue("useDomainAdminAccess") == "true"
+		switch {
 		case !user.signsIn():
 			answer = refusal{http.StatusUnauthorized, "authError"}
 		case c.Scope != "https://www.googleapis.com/auth/"+scope:
@@ -208,7 +199,7 @@ func (w *Tenant) api(scope string, handle func(call) any) http.HandlerFunc {
 			answer = refusal{http.StatusForbidden, "domainPolicy"}
 		case errFields != nil:
 			answer = refusal{http.StatusBadRequest, "invalidParameter"}
-		case user.Email != Admin && (!isDrive || r.FormValue("useDomainAdminAccess") == "true"):
+		case needsAdmin && user.Email != Admin:
 			answer = refusal{http.StatusForbidden, "forbidden"}
 		default:
 			answer = handle(call{r, user.Email})
@@ -220,7 +211,7 @@ func (w *Tenant) api(scope string, handle func(call) any) http.HandlerFunc {
 			_, _ = io.WriteString(rw, answer)
 		case object:
 			fields.apply(answer)
-			reply(rw, http.StatusOK, answer)
+			fakeserver.JSON(rw, http.StatusOK, answer)
 		default:
 			rw.WriteHeader(http.StatusNoContent)
 		}
@@ -236,11 +227,10 @@ func (w *Tenant) page(c call, name string, rows []object, parameter string, limi
 	if w.pageSize < 1000 && c.FormValue("pageToken") == "" {
 		return object{"nextPageToken": "0"}
 	}
-	from, _ := strconv.Atoi(c.FormValue("pageToken"))
-	to := min(from+min(size, w.pageSize), len(rows))
-	answer := object{name: append([]object{}, rows[min(from, to):to]...)}
-	if to < len(rows) {
-		answer["nextPageToken"] = strconv.Itoa(to)
+	page := fakeserver.PageOf(rows, fakeserver.Number(c.Request, "pageToken", 0), min(size, w.pageSize))
+	answer := object{name: page.Rows}
+	if page.More {
+		answer["nextPageToken"] = strconv.Itoa(page.Next)
 	}
 	return answer
 }

@@ -82,8 +82,8 @@ func (w *Tenant) newID(prefix string) string {
 
 // AddUser returns the account's id.
 func (w *Tenant) AddUser(email string) string {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+	w.Lock()
+	defer w.Unlock()
 	id := w.newID("10")
 	w.users[id] = &User{Email: email}
 	return id
@@ -91,8 +91,8 @@ func (w *Tenant) AddUser(email string) string {
 
 // EditUser changes an account, or with a nil function deletes it.
 func (w *Tenant) EditUser(email string, edit func(*User)) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+	w.Lock()
+	defer w.Unlock()
 	if edit == nil {
 		delete(w.users, w.userID(email))
 		w.editGrants("user", email, func(g *Grant) { g.deleted = true })
@@ -106,8 +106,8 @@ func (w *Tenant) EditUser(email string, edit func(*User)) {
 
 // RenameGroup keeps the old address as an alias.
 func (w *Tenant) RenameGroup(from, to string) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+	w.Lock()
+	defer w.Unlock()
 	w.groups[to] = w.groups[from]
 	w.groups[to].aliases = append(w.groups[to].aliases, from)
 	delete(w.groups, from)
@@ -143,7 +143,7 @@ func (w *Tenant) editGrants(kind, to string, edit func(*Grant)) {
 
 // Restrict changes a shared drive's settings. Google does not promise to log that, so it is not logged.
 func (w *Tenant) Restrict(drive string, to Restrictions) {
-	w.locked(func() { w.items[drive].restrictions = to })
+	w.Change(func() { w.items[drive].restrictions = to })
 }
 
 func (w *Tenant) userID(email string) string {
@@ -157,8 +157,8 @@ func (w *Tenant) userID(email string) string {
 
 // SetGroup makes a group or replaces its members, and returns its id.
 func (w *Tenant) SetGroup(email string, members ...string) string {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+	w.Lock()
+	defer w.Unlock()
 	if w.groups[email] == nil {
 		w.groups[email] = &group{id: w.newID("0g")}
 	}
@@ -168,8 +168,8 @@ func (w *Tenant) SetGroup(email string, members ...string) string {
 
 // Add returns the item's id.
 func (w *Tenant) Add(item Item) string {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+	w.Lock()
+	defer w.Unlock()
 	item.id = w.newID("1F")
 	w.items[item.id] = &item
 	w.record(&item, w.home(&item))
@@ -179,8 +179,8 @@ func (w *Tenant) Add(item Item) string {
 // Edit changes an item, or with a nil function deletes it. Nothing is logged for what only
 // inherits the change.
 func (w *Tenant) Edit(id string, edit func(*Item)) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+	w.Lock()
+	defer w.Unlock()
 	item, was := w.items[id], map[*Item]string{}
 	for _, other := range w.items {
 		if slices.Contains(w.chain(other), item) {
@@ -291,8 +291,8 @@ func (w *Tenant) opens(email string, item *Item, hasLink bool, at time.Time) boo
 
 // Finds returns, in order, the ids of the files that a person can open without being sent a link.
 func (w *Tenant) Finds(email string, at time.Time) (ids []string) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+	w.Lock()
+	defer w.Unlock()
 	for _, item := range w.sortedItems() {
 		if !item.SharedDrive && item.Type != Folder && !w.trashed(item) && w.users[w.userID(email)].signsIn() && w.opens(email, item, false, at) {
 			ids = append(ids, item.id)

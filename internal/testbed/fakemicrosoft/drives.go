@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 func (t *Tenant) find(match func(*Item) bool) *Item {
@@ -71,7 +73,7 @@ func (t *Tenant) describe(i *Item) object {
 }
 
 func (t *Tenant) item(w http.ResponseWriter, r *http.Request, i *Item) {
-	send(w, http.StatusOK, selected(r, t.describe(i), "publication", "sharepointIds"))
+	fakeserver.JSON(w, http.StatusOK, selected(r, t.describe(i), "publication", "sharepointIds"))
 }
 
 func (t *Tenant) content(w http.ResponseWriter, r *http.Request, i *Item) {

@@ -4,11 +4,11 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
-func (t *Tenant) graphRoutes() *http.ServeMux {
-	mux := http.NewServeMux()
-	mux.HandleFunc("POST "+tokenPath, t.signIn)
+func (t *Tenant) routeGraph() {
 	for role, routes := range map[string]map[string]http.HandlerFunc{
 		"Organization.Read.All": {"GET /v1.0/organization": t.organization},
 		"User.Read.All":         {"GET /v1.0/users": t.users, "GET /v1.0/users/{id}": t.users},
@@ -34,8 +34,7 @@ func (t *Tenant) graphRoutes() *http.ServeMux {
 		},
 	} {
 		for pattern, handle := range routes {
-			t.GraphRoutes = append(t.GraphRoutes, pattern)
-			mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+			t.graph.Handle(pattern, func(w http.ResponseWriter, r *http.Request) {
 				if role != "" && !slices.Contains(t.Roles, role) {
 					refuse(w, http.StatusForbidden, "Authorization_RequestDenied")
 					return
@@ -44,7 +43,6 @@ func (t *Tenant) graphRoutes() *http.ServeMux {
 			})
 		}
 	}
-	return mux
 }
 
 func (t *Tenant) organization(w http.ResponseWriter, r *http.Request) {
@@ -59,7 +57,7 @@ func (t *Tenant) users(w http.ResponseWriter, r *http.Request) {
 			row["userType"] = "Guest"
 		}
 		if rows = append(rows, selected(r, row, "accountEnabled", "userType")); u.ID == r.PathValue("id") {
-			send(w, http.StatusOK, row)
+			fakeserver.JSON(w, http.StatusOK, row)
 			return
 		}
 	}
@@ -121,7 +119,7 @@ func (t *Tenant) sites(w http.ResponseWriter, r *http.Request) {
 func (t *Tenant) site(w http.ResponseWriter, r *http.Request) {
 	for _, s := range t.Sites {
 		if r.PathValue("address") == strings.TrimPrefix(strings.TrimSuffix(s.URL, s.path), "http://")+":"+s.path {
-			send(w, http.StatusOK, selected(r, s.describe()))
+			fakeserver.JSON(w, http.StatusOK, selected(r, s.describe()))
 			return
 		}
 	}

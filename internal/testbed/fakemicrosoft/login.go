@@ -1,7 +1,6 @@
 package fakemicrosoft
 
 import (
-	"crypto"
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/sha256"
@@ -13,6 +12,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 // The tenant, and the one application that is registered in it.
@@ -47,33 +48,30 @@ func (t *Tenant) signIn(w http.ResponseWriter, r *http.Request) {
 	audience, ok := strings.CutSuffix(r.PostFormValue("scope"), "/.default")
 	if !ok || r.PostFormValue("grant_type") != "client_credentials" || r.PostFormValue("client_id") != ClientID ||
 		r.PostFormValue("client_assertion_type") != "urn:ietf:params:oauth:client-assertion-type:jwt-bearer" || !t.genuine(r.PostFormValue("client_assertion")) {
-		send(w, http.StatusUnauthorized, object{"error": "invalid_client", "error_description": "AADSTS700027: the assertion is not valid"})
+		fakeserver.JSON(w, http.StatusUnauthorized, object{"error": "invalid_client", "error_description": "AADSTS700027: the assertion is not valid"})
 		return
 	}
 	claims, _ := json.Marshal(object{"aud": audience, "roles": t.Roles, "uti": t.tick()})
 	token := "e30." + base64.RawURLEncoding.EncodeToString(claims) + ".c2ln"
 	t.audiences[token] = audience
-	send(w, http.StatusOK, object{"token_type": "Bearer", "expires_in": 3599, "access_token": token})
+	fakeserver.JSON(w, http.StatusOK, object{"token_type": "Bearer", "expires_in": 3599, "access_token": token})
 }
 
 func (t *Tenant) genuine(assertion string) bool {
-	parts := strings.Split(assertion, ".")
-	if len(parts) != 3 {
-		return false
-	}
 	var fields struct {
-		Alg, Aud, Iss, Sub, Jti string
-		Thumbprint              string `json:"x5t#S256"`
-		Nbf, Exp                int64
-	}
-	for _, part := range parts[:2] {
-		text, _ := base64.RawURLEncoding.DecodeString(part)
-		_ = json.Unmarshal(text, &fields)
+		Aud, Iss, Sub, Jti string
+		Thumbprint         string `json:"x5t#S256"`
+		Nbf, Exp           int64
 	}
 	key, certificate := application()
-	thumbprint, digest, now := sha256.Sum256(certificate), sha256.Sum256([]byte(parts[0]+"."+parts[1])), time.Now().Unix()
-	signature, _ := base64.RawURLEncoding.DecodeString(parts[2])
-	return rsa.VerifyPSS(&key.PublicKey, crypto.SHA256, digest[:], signature, &rsa.PSSOptions{SaltLength: sha256.Size}) == nil &&
-		fields.Alg == "PS256" && fields.Thumbprint == base64.RawURLEncoding.EncodeToString(thumbprint[:]) && fields.Jti != "" &&
-		fields.Aud == t.GraphURL+tokenPath && fields.Iss == ClientID && fields.Sub == ClientID && fields.Nbf <= now && now < fields.Exp
+	if !fakeserver.ReadJWT(assertion, "PS256", &key.PublicKey, &fields) {
+		return false
+	}
+	thumbprint := sha256.Sum256(certificate)
+	now := time.Now().Unix()
+	namesCertificate := fields.Thumbprint == base64.RawURLEncoding.EncodeToString(thumbprint[:])
+	fromApplication := fields.Iss == ClientID && fields.Sub == ClientID
+	forThisTenant := fields.Aud == t.GraphURL+tokenPath
+	current := fields.Nbf <= now && now < fields.Exp
+	return namesCertificate && fromApplication && forThisTenant && current && fields.Jti != ""
 }

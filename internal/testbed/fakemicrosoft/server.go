@@ -1,6 +1,7 @@
 package fakemicrosoft
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
@@ -9,12 +10,15 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"testing"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
-// A Tenant is a running fake server. Change its exported fields inside Do.
+// A Tenant is a running fake server. Change its exported fields inside Change.
 type Tenant struct {
+	fakeserver.Server
+
 	// GraphURL is also where applications sign in.
 	GraphURL, SharePointURL, OneDriveURL string
 	// Domain is the verified domain of people's addresses.
@@ -27,10 +31,6 @@ type Tenant struct {
 	Subscriptions map[string]*Subscription
 	// Webhook answers in place of every notification address, so that none is ever dialled.
 	Webhook http.Handler
-	// GraphRoutes has the pattern of each call that Graph answers here.
-	GraphRoutes []string
-	// Observe, if set, is shown each call to Graph, and each part of a batch.
-	Observe func(Exchange)
 
 	PageSize int
 	// Flaky, if set, has it throttle some requests and parts of batches, and cut some answers short.
@@ -50,16 +50,13 @@ type Tenant struct {
 	NoPublicationInDelta, NoPublication bool
 	// NoObjectIDs has permissions and site groups name people by their login names alone.
 	NoObjectIDs bool
-	// Requests has the path of each request and each part of a batch.
-	Requests []string
 
 	test        testing.TB
-	mu          sync.Mutex
 	clock       int
 	oldestDelta int
 	audiences   map[string]string
 	troubled    map[string]bool
-	graph       *http.ServeMux
+	graph       fakeserver.Router
 }
 
 // An object is a JSON answer. Spelling answers out keeps them independent of the connector's types.
@@ -72,9 +69,25 @@ func Start(test testing.TB) *Tenant {
 		Roles:     []string{"Sites.FullControl.All", "User.Read.All", "GroupMember.Read.All", "Organization.Read.All"},
 		audiences: map[string]string{}, troubled: map[string]bool{},
 	}
-	t.graph = t.graphRoutes()
-	t.GraphURL, t.SharePointURL, t.OneDriveURL = t.listen(t.graph), t.listen(t.siteRoutes()), t.listen(t.siteRoutes())
+	t.routeGraph()
+	graphAndLogin := http.NewServeMux()
+	graphAndLogin.HandleFunc("POST "+tokenPath, t.signIn)
+	graphAndLogin.Handle("/", &t.graph)
+	t.GraphURL = t.listen(graphAndLogin)
+	t.SharePointURL = t.listen(t.siteRoutes())
+	t.OneDriveURL = t.listen(t.siteRoutes())
 	return t
+}
+
+// GraphRoutes returns the pattern of each call that Graph answers here.
+func (t *Tenant) GraphRoutes() []string { return t.graph.Patterns() }
+
+// GraphExchanges returns the recorded calls to Graph, including each part of a batch.
+func (t *Tenant) GraphExchanges() []fakeserver.Exchange {
+	return slices.DeleteFunc(t.Exchanges(), func(e fakeserver.Exchange) bool {
+		toSharePoint := strings.Contains(e.URL().Path, "/_api/")
+		return toSharePoint || !needsToken(e.URL().Path)
+	})
 }
 
 // Settings returns the keys of a source that reads the whole tenant, for a YAML flow mapping.
@@ -84,32 +97,35 @@ func (t *Tenant) Settings() string {
 }
 
 // ExpireTokens ends every access token.
-func (t *Tenant) ExpireTokens() { t.Do(func() { clear(t.audiences) }) }
+func (t *Tenant) ExpireTokens() { t.Change(func() { clear(t.audiences) }) }
 
 // ExpireDeltas ends every delta link.
-func (t *Tenant) ExpireDeltas() { t.Do(func() { t.oldestDelta = t.tick() }) }
+func (t *Tenant) ExpireDeltas() { t.Change(func() { t.oldestDelta = t.tick() }) }
 
+func needsToken(path string) bool { return path != tokenPath && path != downloadPath }
+
+// listen serves one host, which accepts only the tokens that were issued for it.
 func (t *Tenant) listen(routes http.Handler) string {
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		t.mu.Lock()
-		defer t.mu.Unlock()
-		token, sent := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
+	answer := t.withFaults(routes)
+	cutShort := fakeserver.CutShort(`{"value":[`)
+	return t.Listen(t.test, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		token := fakeserver.Bearer(r.Header)
 		audience, valid := t.audiences[token]
-		switch open := r.URL.Path == tokenPath || r.URL.Path == downloadPath; {
-		case sent && (open || valid && audience != "http://"+r.Host):
+		guarded := needsToken(r.URL.Path)
+		needlessToken := token != "" && !guarded
+		forAnotherHost := valid && audience != "http://"+r.Host
+		switch {
+		case needlessToken || forAnotherHost:
 			t.test.Errorf("%s%s was sent a token for %s", r.Host, r.URL.Path, audience)
 			refuse(w, http.StatusUnauthorized, "InvalidAuthenticationToken")
-		case !open && !valid:
+		case guarded && !valid:
 			refuse(w, http.StatusUnauthorized, "InvalidAuthenticationToken")
-		case r.Method == http.MethodGet && !open && t.trouble(r):
-			w.Header().Set("Content-Length", "100")
-			fmt.Fprint(w, `{"value":[`)
+		case r.Method == http.MethodGet && guarded && t.trouble(r):
+			cutShort(w, r, answer)
 		default:
-			t.answer(routes, w, r)
+			answer.ServeHTTP(w, r)
 		}
 	}))
-	t.test.Cleanup(server.Close)
-	return server.URL
 }
 
 // trouble picks requests to disturb, each address only once, so that trying again succeeds.
@@ -121,65 +137,52 @@ func (t *Tenant) trouble(r *http.Request) bool {
 	return true
 }
 
-func (t *Tenant) answer(routes http.Handler, w http.ResponseWriter, r *http.Request) {
-	if t.Observe != nil && routes == t.graph && r.URL.Path != tokenPath {
-		var done func()
-		w, done = t.observe(w, r)
-		defer done()
-	}
-	t.Requests = append(t.Requests, r.URL.Path)
-	status := 0
-	if t.Fail != nil {
-		status = t.Fail(r)
-	}
-	if status == 0 && t.trouble(r) {
-		status = http.StatusTooManyRequests
-	}
-	if status == 0 {
-		routes.ServeHTTP(w, r)
-		return
-	}
-	if status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable {
-		w.Header().Set("Retry-After", strconv.Itoa(t.RetryAfter))
-	}
-	refuse(w, status, "injected")
-}
-
-func send(w http.ResponseWriter, status int, body any) {
-	w.Header().Set("Content-Type", "application/json")
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(body)
+// withFaults applies Fail and Flaky. Unlike an interceptor, these also reach the parts of a batch.
+func (t *Tenant) withFaults(routes http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		status := 0
+		if t.Fail != nil {
+			status = t.Fail(r)
+		}
+		if status == 0 && t.trouble(r) {
+			status = http.StatusTooManyRequests
+		}
+		if status == 0 {
+			routes.ServeHTTP(w, r)
+			return
+		}
+		if status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable {
+			w.Header().Set("Retry-After", strconv.Itoa(t.RetryAfter))
+		}
+		refuse(w, status, "injected")
+	})
 }
 
 func refuse(w http.ResponseWriter, status int, code string) {
-	send(w, status, object{"error": object{"code": code, "message": http.StatusText(status)}})
+	fakeserver.JSON(w, status, object{"error": object{"code": code, "message": http.StatusText(status)}})
 }
 
 // page answers with a part of the rows. The second page of several is empty, and has a next link.
 func (t *Tenant) page(w http.ResponseWriter, r *http.Request, rows []object, last object) {
-	query := r.URL.Query()
-	number, _ := strconv.Atoi(query.Get("$skiptoken"))
-	from := min(max(number-1, 0)*t.PageSize, len(rows))
-	to := min(from+t.PageSize, len(rows))
+	number := fakeserver.Number(r, "$skiptoken", 0)
+	page := fakeserver.PageOf(rows, max(number-1, 0)*t.PageSize, t.PageSize)
 	if number == 1 {
-		from = to
+		page.Rows = []object{}
 	}
 	body := object{}
-	if to < len(rows) {
+	if page.More {
+		query := r.URL.Query()
 		query.Set("$skiptoken", strconv.Itoa(number+1))
-		link, key := "http://"+r.Host+r.URL.EscapedPath()+"?"+query.Encode(), "@odata.nextLink"
-		if t.NextLink != "" {
-			link = t.NextLink
-		}
+		key := "@odata.nextLink"
 		if strings.Contains(r.URL.Path, "/_api/") {
 			key = "odata.nextLink"
 		}
-		body[key] = link
+		body[key] = cmp.Or(t.NextLink, "http://"+r.Host+r.URL.EscapedPath()+"?"+query.Encode())
 	} else if last != nil {
 		body = last
 	}
-	body["value"] = append([]object{}, rows[from:to]...)
-	send(w, http.StatusOK, body)
+	body["value"] = page.Rows
+	fakeserver.JSON(w, http.StatusOK, body)
 }
 
 // selected leaves out what $select does not name. Without one, it leaves out the optional properties.
@@ -204,11 +207,12 @@ func (t *Tenant) batch(w http.ResponseWriter, r *http.Request) {
 	var responses []object
 	for _, part := range slices.Backward(batch.Requests) { // The order of answers is not promised.
 		got := httptest.NewRecorder()
-		t.answer(t.graph, got, httptest.NewRequest(part.Method, t.GraphURL+"/v1.0"+part.URL, nil))
+		request := httptest.NewRequest(part.Method, t.GraphURL+"/v1.0"+part.URL, nil)
+		t.ServePart(got, request, t.withFaults(&t.graph))
 		responses = append(responses, object{
 			"id": part.ID, "status": got.Code, "body": json.RawMessage(got.Body.Bytes()),
 			"headers": object{"Retry-After": got.Header().Get("Retry-After")},
 		})
 	}
-	send(w, http.StatusOK, object{"responses": responses})
+	fakeserver.JSON(w, http.StatusOK, object{"responses": responses})
 }

@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 const downloadPath = "/_layouts/15/download.aspx"
@@ -111,9 +113,9 @@ func (t *Tenant) web(w http.ResponseWriter, r *http.Request, s *Site) {
 				mask = readMask
 			}
 		}
-		send(w, http.StatusOK, mask)
+		fakeserver.JSON(w, http.StatusOK, mask)
 	case item != nil && r.FormValue("$select") == "HasUniqueRoleAssignments":
-		send(w, http.StatusOK, object{"HasUniqueRoleAssignments": item.Grants != nil})
+		fakeserver.JSON(w, http.StatusOK, object{"HasUniqueRoleAssignments": item.Grants != nil})
 	default:
 		http.NotFound(w, r)
 	}

@@ -8,6 +8,8 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 // A Subscription is a request for notifications.
@@ -33,7 +35,7 @@ func (s *Subscription) Notification() []byte {
 
 // Notify delivers a notification for each subscription to the library, and returns the statuses of the answers.
 func (t *Tenant) Notify(l *Library) (statuses []int) {
-	t.Do(func() {
+	t.Change(func() {
 		for _, s := range t.Subscriptions {
 			if s.Resource == "/drives/"+l.ID+"/root" {
 				statuses = append(statuses, t.deliver(s.URL, "application/json", s.Notification()).Code)
@@ -74,7 +76,7 @@ func (t *Tenant) subscribe(w http.ResponseWriter, r *http.Request) {
 		refuse(w, http.StatusBadRequest, "ValidationError")
 	default:
 		t.Subscriptions[s.ID] = s
-		send(w, http.StatusCreated, s)
+		fakeserver.JSON(w, http.StatusCreated, s)
 	}
 }
 
@@ -86,7 +88,7 @@ func (t *Tenant) subscription(w http.ResponseWriter, r *http.Request) {
 		delete(t.Subscriptions, s.ID)
 		w.WriteHeader(http.StatusNoContent)
 	case s.read(r):
-		send(w, http.StatusOK, s)
+		fakeserver.JSON(w, http.StatusOK, s)
 	default:
 		refuse(w, http.StatusBadRequest, "InvalidRequest")
 	}

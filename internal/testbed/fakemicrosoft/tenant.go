@@ -107,20 +107,13 @@ func (i *Item) DocumentID() string { return i.Library.Site.key + "/" + i.Library
 // Exists is false once the item or a folder above it has been deleted.
 func (i *Item) Exists() bool { return !i.deleted && (i.Parent == nil || i.Parent.Exists()) }
 
-// Do runs a change of exported fields while no request is being answered.
-func (t *Tenant) Do(change func()) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	change()
-}
-
 func (t *Tenant) tick() int { t.clock++; return t.clock }
 
 func (t *Tenant) guid() string { return fmt.Sprintf("%08x-aaaa-4bbb-8ccc-dddddddddddd", t.tick()) }
 
 // AddUser makes a member whose address is name@Domain, and whose UPN differs from that.
 func (t *Tenant) AddUser(name string) (u *User) {
-	t.Do(func() {
+	t.Change(func() {
 		u = &User{ID: t.guid(), UPN: "U." + name + "@contoso.onmicrosoft.test", Mail: name + "@" + t.Domain}
 		t.Users = append(t.Users, u)
 	})
@@ -130,7 +123,7 @@ func (t *Tenant) AddUser(name string) (u *User) {
 // AddGuest makes an external user.
 func (t *Tenant) AddGuest(name string) *User {
 	u := t.AddUser(name)
-	t.Do(func() {
+	t.Change(func() {
 		u.Guest, u.Mail, u.UPN = true, name+"@partner.test", name+"_partner.test#EXT#@contoso.onmicrosoft.test"
 	})
 	return u
@@ -138,7 +131,7 @@ func (t *Tenant) AddGuest(name string) *User {
 
 // AddGroup makes a security group.
 func (t *Tenant) AddGroup(members ...Who) (g *Group) {
-	t.Do(func() {
+	t.Change(func() {
 		g = &Group{ID: t.guid(), Members: members}
 		t.Groups = append(t.Groups, g)
 	})
@@ -156,7 +149,7 @@ func (t *Tenant) AddOneDrive(owner *User) *Library {
 }
 
 func (t *Tenant) addSite(s *Site, origin string) *Site {
-	t.Do(func() {
+	t.Change(func() {
 		// Sites made from one template share the id of their web.
 		s.URL, s.key = origin+s.path, t.guid()+",00000000-aaaa-4bbb-8ccc-dddddddddddd"
 		t.Sites = append(t.Sites, s)
@@ -166,7 +159,7 @@ func (t *Tenant) addSite(s *Site, origin string) *Site {
 
 // AddSiteGroup makes a group that is called Members, like every other.
 func (t *Tenant) AddSiteGroup(s *Site, members ...Who) (g *SiteGroup) {
-	t.Do(func() {
+	t.Change(func() {
 		g = &SiteGroup{ID: len(s.Groups) + 3, Members: members}
 		s.Groups = append(s.Groups, g)
 	})
@@ -175,7 +168,7 @@ func (t *Tenant) AddSiteGroup(s *Site, members ...Who) (g *SiteGroup) {
 
 // AddLibrary makes an empty library.
 func (t *Tenant) AddLibrary(s *Site, grants []Grant) (l *Library) {
-	t.Do(func() {
+	t.Change(func() {
 		l = &Library{ID: fmt.Sprint("b!Dr-_", t.tick()), Folder: "Documents", Site: s, list: t.guid()}
 		l.Root = &Item{ID: fmt.Sprint("01ROOT", t.tick()), Name: "root", Folder: true, Library: l, Grants: grants}
 		l.items, s.Libraries = []*Item{l.Root}, append(s.Libraries, l)
@@ -203,12 +196,12 @@ func (t *Tenant) add(i *Item) *Item {
 
 // Edit changes an item's text, name, parent or state. Nothing below it is logged as changed.
 func (t *Tenant) Edit(i *Item, change func()) {
-	t.Do(func() { change(); i.edited = t.tick(); i.changed = i.edited })
+	t.Change(func() { change(); i.edited = t.tick(); i.changed = i.edited })
 }
 
 // Share replaces an item's grants. Nothing below it is logged as changed.
 func (t *Tenant) Share(i *Item, grants []Grant) {
-	t.Do(func() { i.Grants, i.shared = grants, t.tick() })
+	t.Change(func() { i.Grants, i.shared = grants, t.tick() })
 }
 
 // Delete removes an item, and silently all below it.
@@ -217,8 +210,8 @@ func (t *Tenant) Delete(i *Item) { t.Edit(i, func() { i.deleted = true }) }
 // Readable returns, in order, the ids of the published files that a person can open without
 // being handed a link.
 func (t *Tenant) Readable(u *User) (ids []string) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	t.Lock()
+	defer t.Unlock()
 	for _, s := range t.Sites {
 		for _, l := range s.Libraries {
 			for _, i := range l.items {

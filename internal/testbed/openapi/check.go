@@ -14,12 +14,14 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 	"github.com/getkin/kin-openapi/openapi3filter"
 	"github.com/getkin/kin-openapi/routers"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 // Check returns the operation of an exchange, such as "GET /pages/{id}", and whatever in the
 // request or the reply the document does not allow. The operation is empty if there is none.
 // Authentication is not checked, nor the headers of a reply.
-func (s *Spec) Check(e Exchange) (operation string, faults []string) {
+func (s *Spec) Check(e fakeserver.Exchange) (operation string, faults []string) {
 	request, err := http.NewRequestWithContext(context.Background(), e.Method, e.URI, bytes.NewReader(e.RequestBody))
 	if err != nil {
 		return "", []string{err.Error()}
@@ -67,7 +69,7 @@ func (o *operation) checkRequest(request *http.Request, values map[string]string
 	return faults
 }
 
-func (o *operation) checkReply(e Exchange) []string {
+func (o *operation) checkReply(e fakeserver.Exchange) []string {
 	reply := cmp.Or(o.relaxed.Responses.Status(e.Status), o.relaxed.Responses.Default())
 	switch {
 	case reply == nil:

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/aclsync/aclsync/internal/testbed/fakeserver"
 )
 
 const shelf = `{"openapi": "3.0.3", "paths": {
@@ -80,7 +82,10 @@ func TestCheck(t *testing.T) {
 		{"GET /v1/books/1", "", 200, `{"authors": [{"id": "1"}]}`, "authors"},
 	} {
 		method, uri, _ := strings.Cut(c.request, " ")
-		_, faults := spec.Check(Exchange{method, uri, json, []byte(c.sent), c.status, json, []byte(c.reply)})
+		_, faults := spec.Check(fakeserver.Exchange{
+			Method: method, URI: uri, RequestHeader: json, RequestBody: []byte(c.sent),
+			Status: c.status, ReplyHeader: json, ReplyBody: []byte(c.reply),
+		})
 		if (len(faults) == 0) != (c.fault == "") || !strings.Contains(fmt.Sprint(faults), c.fault) {
 			t.Errorf("%s %s, answered %d %s: got the faults %q, want %q", c.request, c.sent, c.status, c.reply, faults, c.fault)
 		}
@@ -117,18 +122,19 @@ func TestShapes(t *testing.T) {
 	}
 }
 
-func TestARecorderPassesAnExchangeOnAndKeepsIt(t *testing.T) {
-	var recorder Recorder
+func TestARecordedExchangeCanBeChecked(t *testing.T) {
+	var server fakeserver.Server
+	server.StartRecording()
 	request, reply := httptest.NewRequest("PUT", "/v1/books/1", strings.NewReader(`{"title": "Emma"}`)), httptest.NewRecorder()
 	request.Header.Set("Content-Type", "application/json")
-	recorder.Serve(reply, request, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	server.ServePart(reply, request, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
 		_, _ = io.Copy(w, r.Body)
 	}))
 	if reply.Body.String() != `{"title": "Emma"}` || reply.Header().Get("Content-Type") != "application/json" {
 		t.Errorf("the client got %v %s", reply.Header(), reply.Body)
 	}
-	if operation, faults := load(t).Check(recorder.Exchanges()[0]); operation != "PUT /books/{id}" || faults != nil {
+	if operation, faults := load(t).Check(server.Exchanges()[0]); operation != "PUT /books/{id}" || faults != nil {
 		t.Errorf("got %s and the faults %q", operation, faults)
 	}
 }

@@ -2,13 +2,12 @@
 // OpenAPI 3 document.
 //
 // It is stricter than OpenAPI in one way: a parameter or field that the document does not name is
-// a fault. It is laxer in another: a reply may leave out required fields, as a stand-in's do.
+// a fault. It is laxer in another: a reply may leave out required fields, as a fake server's do.
 //
 //	spec, err := openapi.Load(text)
-//	var recorder openapi.Recorder
-//	standIn.Intercept = recorder.Serve
+//	server.StartRecording()
 //	// Run the connector.
-//	for _, exchange := range recorder.Exchanges() {
+//	for _, exchange := range server.Exchanges() {
 //		operation, faults := spec.Check(exchange)
 //	}
 package openapi
