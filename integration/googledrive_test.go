@@ -25,7 +25,7 @@ func TestGoogleDrive(t *testing.T) {
 	notes := google.Add(fakegoogle.Item{Name: "Notes", Text: "open to the team", Parent: drive})
 	pay := google.Add(fakegoogle.Item{Name: "Pay", Text: "managers only", Parent: folder})
 	notesID, payID := drive+"/"+notes, drive+"/"+pay
-	share := func(id string, grants ...workspace.Grant) {
+	share := func(id string, grants ...fakegoogle.Grant) {
 		google.Edit(id, func(item *fakegoogle.Item) { item.Grants = grants })
 	}
 
