@@ -28,7 +28,8 @@ var errEnough = errors.New("enough rows")
 // first returns at most n rows of a list, and asks for no more.
 func first[T any](n int, list func(visit func(T) error) error) (rows []T, err error) {
 	err = list(func(row T) error {
-		if rows = append(rows, row); len(rows) == n {
+		rows = append(rows, row)
+		if len(rows) == n {
 			return errEnough
 		}
 		return nil
@@ -62,24 +63,25 @@ func (s *source) checkSpaces(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var faults []error
+	var errs []error
 	for _, key := range missing {
-		faults = append(faults, fmt.Errorf("space %s %s", key, missingSpace))
+		errs = append(errs, fmt.Errorf("space %s %s", key, missingSpace))
 	}
 	viewers, err := s.api.viewers(ctx)
 	if err != nil {
-		return errors.Join(append(faults, fmt.Errorf("read the space roles: %w", err))...)
+		return errors.Join(append(errs, fmt.Errorf("read the space roles: %w", err))...)
 	}
 	for _, in := range spaces[:min(len(spaces), maxProbed)] {
 		_, err := viewers(in)
-		if err = errors.Join(err, s.checkContent(ctx, in, kindPage), s.checkContent(ctx, in, kindBlogPost)); err != nil {
-			faults = append(faults, fmt.Errorf("space %s: %w", in.key, err))
+		err = errors.Join(err, s.checkContent(ctx, in, kindPage), s.checkContent(ctx, in, kindBlogPost))
+		if err != nil {
+			errs = append(errs, fmt.Errorf("space %s: %w", in.key, err))
 		}
 		if fatal(err) {
 			break
 		}
 	}
-	return errors.Join(faults...)
+	return errors.Join(errs...)
 }
 
 func (s *source) checkContent(ctx context.Context, in space, kind string) error {

@@ -28,12 +28,14 @@ func newClient(s *settings, options rest.Options) (*client, error) {
 		return nil, err
 	}
 	c := &client{cloud: s.edition() == editionCloud}
-	options.BaseURL, options.Credentials = s.root(cmp.Or(s.APIURL, s.URL)), signIn
+	options.BaseURL = s.root(cmp.Or(s.APIURL, s.URL))
+	options.Credentials = signIn
 	if !c.cloud {
 		options.Roots = s.CAFile.CertPool
 	}
 	if s.AdminKey {
-		options.Header, options.Credentials = http.Header{adminKeyHeader: {"true"}}, c.withAdminKey(signIn)
+		options.Header = http.Header{adminKeyHeader: {"true"}}
+		options.Credentials = c.withAdminKey(signIn)
 	}
 	c.Client, err = rest.New(options)
 	return c, err
@@ -78,7 +80,7 @@ func (c *client) withAdminKey(signIn rest.Credentials) rest.Credentials {
 }
 
 // scopes has what a Cloud call needs, by the first of these that is part of its path.
-var scopes = [][2]string{
+var scopes = []struct{ pathPart, name string }{
 	{"/permission/check", "read:content.permission"},
 	{"/attachment", "read:attachment"},
 	{"/space-role-mode", "read:configuration"},
@@ -97,11 +99,12 @@ var scopes = [][2]string{
 
 // explain names the scope that a refused call needs, since Cloud does not.
 func (c *client) explain(path string, err error) error {
-	if status := rest.Status(err); c.cloud && (status == http.StatusUnauthorized || status == http.StatusForbidden) {
-		for _, scope := range scopes {
-			if strings.Contains(path, scope[0]) {
-				return fmt.Errorf("%w (the credentials must be valid and, if they have scopes, include %s:confluence)", err, scope[1])
-			}
+	if !c.cloud || !rest.HasStatus(err, http.StatusUnauthorized, http.StatusForbidden) {
+		return err
+	}
+	for _, scope := range scopes {
+		if strings.Contains(path, scope.pathPart) {
+			return fmt.Errorf("%w (the credentials must be valid and, if they have scopes, include %s:confluence)", err, scope.name)
 		}
 	}
 	return err
@@ -113,8 +116,8 @@ func (c *client) get(ctx context.Context, path string, query url.Values, out any
 
 var errAnonymous = errors.New("the site treats the credentials as anonymous; the token is wrong or has expired")
 
-// signedIn is what makes an absence believable: to a lapsed token, Confluence may answer with
-// empty lists and 404s.
+// signedIn checks that the credentials still work. Call it before believing that something is gone,
+// because Confluence may answer an expired token with empty lists and 404s.
 func (c *client) signedIn(ctx context.Context) error {
 	var me account
 	if err := c.get(ctx, "/rest/api/user/current", nil, &me); err != nil {
@@ -126,12 +129,7 @@ func (c *client) signedIn(ctx context.Context) error {
 	return nil
 }
 
-func notFound(err error) bool { return rest.Status(err) == http.StatusNotFound }
-
-func denied(err error) bool { return notFound(err) || rest.Status(err) == http.StatusForbidden }
-
 // fatal reports whether every further request would fail too.
 func fatal(err error) bool {
-	return rest.Status(err) == http.StatusUnauthorized || errors.As(err, new(*rest.CredentialsError)) ||
-		errors.Is(err, rest.ErrThrottled) || errors.Is(err, errAnonymous)
+	return rest.Fatal(err) || errors.Is(err, errAnonymous)
 }

@@ -66,10 +66,13 @@ type cloudAssignment struct {
 func (c cloud) viewingRoles(ctx context.Context) (map[string]bool, error) {
 	var site cloudRoleMode
 	err := c.get(ctx, "/api/v2/space-role-mode", nil, &site)
-	if notFound(err) || err == nil && site.Mode == "PRE_ROLES" {
+	switch {
+	case rest.NotFound(err):
 		return nil, nil
-	} else if err != nil {
+	case err != nil:
 		return nil, err
+	case site.Mode == "PRE_ROLES":
+		return nil, nil
 	}
 	roles := map[string]bool{}
 	return roles, byCursor(ctx, c.client, "/api/v2/space-roles", nil, func(r cloudRole) error {
@@ -83,8 +86,10 @@ func (c cloud) viewers(ctx context.Context) (func(space) (audience, error), erro
 	return func(s space) (a audience, err error) {
 		err = byCursor(ctx, c.client, spacePath(s)+"/permissions", nil, func(p cloudPermission) error {
 			// The assignments say who is behind a role that the site has defined.
-			_, assigned := roles[p.Principal.ID]
-			if p.Operation.Key == "read" && p.Operation.TargetType == "space" && (!assigned || p.Principal.Type != "role") {
+			_, defined := roles[p.Principal.ID]
+			isSiteRole := defined && p.Principal.Type == "role"
+			viewsSpace := p.Operation.Key == "read" && p.Operation.TargetType == "space"
+			if viewsSpace && !isSiteRole {
 				c.admit(&a, p.Principal.Type, p.Principal.ID)
 			}
 			return nil
@@ -102,20 +107,23 @@ func (c cloud) viewers(ctx context.Context) (func(space) (audience, error), erro
 	}, err
 }
 
-// plain gives one form to ACCESS_CLASS all-licensed-users, as a role's assignment has it, and
+// normalize gives one form to ACCESS_CLASS all-licensed-users, as a role's assignment has it, and
 // access-class ALL_LICENSED_USERS, as a permission has it.
-func plain(name string) string { return strings.ReplaceAll(strings.ToLower(name), "_", "-") }
+func normalize(name string) string { return strings.ReplaceAll(strings.ToLower(name), "_", "-") }
 
 // openClasses are the classes of people that everyone with a licence is in.
 var openClasses = []string{"all-licensed-users", "authenticated-users", "anonymous-users", "anonymous"}
 
 func (c cloud) admit(a *audience, kind, id string) {
-	switch kind = plain(kind); {
+	kind = normalize(kind)
+	openClass := kind == "access-class" && slices.Contains(openClasses, normalize(id))
+	anonymous := kind == "role" && id == "ANONYMOUS"
+	switch {
 	case kind == "user":
 		a.principals = append(a.principals, userPrincipal(id))
 	case kind == "group":
 		a.principals = append(a.principals, c.groupPrincipal(group{ID: id}))
-	case kind == "access-class" && slices.Contains(openClasses, plain(id)), kind == "role" && id == "ANONYMOUS":
+	case openClass, anonymous:
 		a.principals = append(a.principals, licensed)
 	default:
 		a.unknown = append(a.unknown, kind+" "+id)
@@ -174,7 +182,8 @@ func (c cloud) attachments(ctx context.Context, of item, visit func(item) error)
 
 func (c cloud) item(ctx context.Context, ref reference, withBody bool) (item, error) {
 	if ref.kind == "" {
-		if page, err := c.item(ctx, reference{ref.id, kindPage}, withBody); !notFound(err) {
+		page, err := c.item(ctx, reference{ref.id, kindPage}, withBody)
+		if !rest.NotFound(err) {
 			return page, err
 		}
 		ref.kind = kindBlogPost
@@ -188,8 +197,8 @@ func (c cloud) item(ctx context.Context, ref reference, withBody bool) (item, er
 	return r.item(ref.kind), err
 }
 
-// sealed asks because Cloud keeps whether an item is restricted apart from whom it names. Where
-// there is no such state, as for a link in the tree, the names are all that can be had.
+// sealed asks for the item's restriction state, which Cloud stores apart from the list of names.
+// Some items, such as a link in the page tree, have no such state. For those only the names count.
 func (c cloud) sealed(ctx context.Context, ref reference) (bool, error) {
 	if ref.kind == "embed" {
 		return false, nil
@@ -197,8 +206,9 @@ func (c cloud) sealed(ctx context.Context, ref reference) (bool, error) {
 	var answer struct {
 		State string `json:"state"`
 	}
-	switch err := c.get(ctx, itemPath(ref)+"/restriction-state", nil, &answer); {
-	case notFound(err):
+	err := c.get(ctx, itemPath(ref)+"/restriction-state", nil, &answer)
+	switch {
+	case rest.NotFound(err):
 		return false, nil
 	case err != nil:
 		return false, err

@@ -61,18 +61,22 @@ func NewConfig() connectors.SourceConfig {
 }
 
 func (s *settings) edition() string {
-	if base, err := rest.ParseBase(s.URL); s.Edition == "" && err == nil && strings.HasSuffix(strings.ToLower(base.Hostname()), ".atlassian.net") {
+	if s.Edition != "" {
+		return s.Edition
+	}
+	base, err := rest.ParseBase(s.URL)
+	if err == nil && strings.HasSuffix(strings.ToLower(base.Hostname()), ".atlassian.net") {
 		return editionCloud
 	}
-	return s.Edition
+	return ""
 }
 
 // Validate implements config.Validator.
 func (s *settings) Validate(check *config.Checker) {
 	check.Require("url")
 	for key, address := range map[string]string{"url": s.URL, "api_url": s.APIURL, "token_url": s.TokenURL} {
-		if _, err := rest.ParseBase(address); err != nil && address != "" {
-			check.Fault(key, "%v", err)
+		if address != "" {
+			rest.CheckAddress(check, key, address)
 		}
 	}
 	refuse := func(reason string, keys ...string) {
@@ -98,18 +102,17 @@ func (s *settings) Validate(check *config.Checker) {
 		for _, key := range []string{"client_id", "client_secret", "api_url"} {
 			check.Require(key)
 		}
-	} else if check.Require("token"); s.edition() == editionCloud && s.APIURL == "" {
-		check.Require("username")
+	} else {
+		check.Require("token")
+		if s.edition() == editionCloud && s.APIURL == "" {
+			check.Require("username")
+		}
 	}
 	if s.Spaces != nil && len(s.Spaces) == 0 {
 		check.Fault("spaces", "names no space; without the key, every space is indexed")
 	}
-	if _, err := usermap.Fold(s.UserMapping); err != nil {
-		check.Fault("user_mapping", "%v", err)
-	}
-	if s.LoginDomain != "" && !usermap.IsAddress("name@"+s.LoginDomain) {
-		check.Fault("login_domain", "want a domain such as example.com")
-	}
+	usermap.Check(check, s.UserMapping)
+	usermap.CheckLoginDomain(check, s.LoginDomain)
 	if s.Workers < 1 || s.Workers > maxWorkers {
 		check.Fault("workers", "want a number from 1 to %d", maxWorkers)
 	}
@@ -139,7 +142,8 @@ func (s *settings) newSource(env connectors.Env, backoff time.Duration) (connect
 
 // root returns the address below which an edition's paths begin.
 func (s *settings) root(address string) string {
-	if address = strings.TrimRight(address, "/"); s.edition() == editionCloud {
+	address = strings.TrimRight(address, "/")
+	if s.edition() == editionCloud {
 		return strings.TrimSuffix(address, "/wiki") + "/wiki"
 	}
 	return address

@@ -51,6 +51,7 @@ func (d dataCenter) viewers(ctx context.Context) (func(space) (audience, error),
 			for _, p := range permissions {
 				switch {
 				case p.Operation.Key != "read" || p.Operation.TargetType != "space":
+					// Other permissions do not let anyone view the space.
 				case p.Subject.Type == "user":
 					a.principals = append(a.principals, userPrincipal(p.Subject.UserKey))
 				case p.Subject.Type == "group":
@@ -154,8 +155,9 @@ func (d dataCenter) item(ctx context.Context, ref reference, withBody bool) (ite
 
 func (dataCenter) sealed(context.Context, reference) (bool, error) { return false, nil }
 
-// download relies on the link to name the attachment's version. The link is outside the API, where
-// the site may answer with one of its own pages, which shows what the crawler may see.
+// download follows the attachment's link, which names its version. The link is outside the API, so
+// the site may answer with a web page that shows what aclsync's account may see. The size is
+// checked to keep such a page out of the index.
 func (d dataCenter) download(ctx context.Context, a item) (io.ReadCloser, error) {
 	if !strings.HasPrefix(a.download, "/download/") {
 		return nil, fmt.Errorf("attachment %s has no link below /download/", a.id)

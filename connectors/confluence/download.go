@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/connectors/internal/rest"
 )
 
 // A download starts at the first read, so that a file which is too large is never requested.
@@ -15,12 +15,13 @@ type download struct {
 	err  error
 }
 
-// file takes a denial for a restriction that came after the permissions were read.
+// file returns an attachment's content. A denial hides the document, because it may mean that a
+// restriction was added after the permissions were read.
 func (s *source) file(ctx context.Context, attachment item) io.ReadCloser {
 	return &download{open: func() (io.ReadCloser, error) {
 		body, err := s.api.download(ctx, attachment)
-		if denied(err) {
-			err = fmt.Errorf("%w: %w", connectors.ErrRefused, err)
+		if rest.Denied(err) {
+			err = rest.Refused(err)
 		}
 		return body, err
 	}}
@@ -51,7 +52,10 @@ type measured struct {
 
 func (m *measured) Read(p []byte) (int, error) {
 	n, err := m.ReadCloser.Read(p)
-	if m.read += int64(n); m.read > m.size || err == io.EOF && m.read < m.size {
+	m.read += int64(n)
+	tooLong := m.read > m.size
+	tooShort := err == io.EOF && m.read < m.size
+	if tooLong || tooShort {
 		return 0, fmt.Errorf("the download does not have the attachment's %d bytes; a sign-in page may be in the way of /download/", m.size)
 	}
 	return n, err

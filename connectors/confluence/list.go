@@ -9,25 +9,17 @@ import (
 	"strings"
 	"sync"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/connectors/internal/rest"
 )
 
-// maxFaults is how many different faults in a row, denials apart, show that the site is down.
-const maxFaults = 20
+// maxFaults is how many different errors in a row, denials apart, show that the site is down.
+const maxFaults = rest.ToleratedErrors
 
 // each calls work with the numbers below n, several at once, and starts no more after an error.
+// Calls that are under way finish, so that they still report what they find.
 func (s *source) each(ctx context.Context, n int, work func(int) error) error {
-	workers, running := errgroup.WithContext(ctx)
-	workers.SetLimit(s.Workers)
-	for i := 0; i < n && running.Err() == nil; i++ {
-		workers.Go(func() error { return work(i) })
-	}
-	if err := workers.Wait(); err != nil {
-		return err
-	}
-	return ctx.Err()
+	return rest.Each(ctx, s.Workers, n, func(_ context.Context, i int) error { return work(i) })
 }
 
 // A listing is one call of List or Fetch.
@@ -35,13 +27,18 @@ type listing struct {
 	*source
 	sink connectors.Sink
 
-	// cut says that a space could not be listed to its end.
-	cut bool
+	// incomplete says that a space could not be listed to its end.
+	incomplete bool
+
+	budget *rest.Budget
 
 	mu sync.Mutex
-	// faults are told apart by their text, since all that is below one page shares its fault.
-	faults  []string
+	// stopped is the sink's error, after which it gets no more documents.
 	stopped error
+}
+
+func (s *source) newListing(sink connectors.Sink) *listing {
+	return &listing{source: s, sink: sink, budget: rest.NewBudget(maxFaults - 1)}
 }
 
 var errUnseen = errors.New("a space could not be listed, so whatever was not seen may have been restricted")
@@ -61,7 +58,8 @@ func (s *source) List(ctx context.Context, sink connectors.Sink) error {
 	for _, key := range missing {
 		sink.Warn("space "+key, missingSpace)
 	}
-	l, seen := &listing{source: s, sink: sink}, map[string]bool{}
+	l := s.newListing(sink)
+	seen := map[string]bool{}
 	for _, in := range spaces {
 		if err := l.space(ctx, in, seen); err != nil {
 			return err
@@ -70,31 +68,34 @@ func (s *source) List(ctx context.Context, sink connectors.Sink) error {
 	if err := s.client.signedIn(ctx); err != nil {
 		return err
 	}
-	// A restriction that leaves the crawler out shows only as an absence, which an incomplete
-	// listing does not act on. An id names no space, so the doubt is about all that was not seen.
-	if l.cut {
+	// A page that is newly restricted against aclsync's account just vanishes from the list, and an
+	// incomplete listing deletes nothing. An id does not name its space, so every document that was
+	// not seen is hidden.
+	if l.incomplete {
 		sink.Refused(connectors.Scope{Tree: true}, errUnseen)
 	}
 	return nil
 }
 
-// space skips what was seen in another space, from which it has just been moved.
+// space lists one space. It skips a page that was already seen in another space and has moved since.
 func (l *listing) space(ctx context.Context, in space, seen map[string]bool) error {
 	t := &tree{source: l.source, listed: map[string]item{}}
 	var ids []string
 	for _, kind := range []string{kindPage, kindBlogPost} {
 		err := l.api.contents(ctx, in, kind, func(it item) error {
-			if t.listed[it.id] = it; it.indexed() && !seen[it.id] {
-				ids, seen[it.id] = append(ids, it.id), true
+			t.listed[it.id] = it
+			if it.indexed() && !seen[it.id] {
+				ids = append(ids, it.id)
+				seen[it.id] = true
 			}
 			return nil
 		})
 		if err != nil {
 			err = fmt.Errorf("list the %ss of space %s: %w", kind, in.key, err)
-			if l.hopeless(ctx, err) {
+			if l.shouldStop(ctx, err) {
 				return err
 			}
-			l.cut = true
+			l.incomplete = true
 			l.sink.Incomplete(err)
 		}
 	}
@@ -110,20 +111,26 @@ func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink conn
 		if scope.Tree && scope.ID == "" {
 			return s.List(ctx, sink)
 		}
-		if page, _, _ := strings.Cut(scope.ID, "/"); documentID.MatchString(scope.ID) {
+		if documentID.MatchString(scope.ID) {
+			page, _, _ := strings.Cut(scope.ID, "/")
 			byPage[page] = append(byPage[page], scope)
 		}
 	}
-	l, t, ids := &listing{source: s, sink: sink}, &tree{source: s}, slices.Sorted(maps.Keys(byPage))
+	l := s.newListing(sink)
+	t := &tree{source: s}
+	ids := slices.Sorted(maps.Keys(byPage))
 	var spaces memo[space]
 	err := s.each(ctx, len(ids), func(i int) error {
-		var in space
 		it, err := s.api.item(ctx, reference{id: ids[i]}, false)
-		if notFound(err) || err == nil && (it.id != ids[i] || !it.indexed()) {
+		switch {
+		case rest.NotFound(err):
 			return nil
-		} else if err == nil {
-			in, err = spaces.get(it.space.id, func() (space, error) { return s.api.spaceOf(ctx, it) })
+		case err != nil:
+			return l.refuse(ctx, byPage[ids[i]], err)
+		case it.id != ids[i] || !it.indexed():
+			return nil
 		}
+		in, err := spaces.get(it.space.id, func() (space, error) { return s.api.spaceOf(ctx, it) })
 		switch {
 		case err != nil:
 			return l.refuse(ctx, byPage[ids[i]], err)
@@ -146,8 +153,11 @@ func (l *listing) page(ctx context.Context, t *tree, in space, page item, scopes
 	if err == nil && l.Attachments {
 		err = l.api.attachments(ctx, page, into(&items))
 	}
-	if notFound(err) {
-		if now, err := l.api.item(ctx, page.reference, false); notFound(err) || err == nil && !now.indexed() {
+	if rest.NotFound(err) {
+		// The 404 may be about the page itself, or about an ancestor that we may not see.
+		now, errAgain := l.api.item(ctx, page.reference, false)
+		gone := rest.NotFound(errAgain) || (errAgain == nil && !now.indexed())
+		if gone {
 			return nil
 		}
 	}
@@ -156,20 +166,21 @@ func (l *listing) page(ctx context.Context, t *tree, in space, page item, scopes
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.faults = nil
+	l.budget.Reset()
 	reported := map[string]bool{}
 	for _, it := range items {
 		d := l.document(in, page, it, p)
 		wanted := slices.ContainsFunc(scopes, func(scope connectors.Scope) bool { return scope.Contains(d.ID) })
 		if l.stopped == nil && wanted && it.status == statusCurrent && !reported[d.ID] {
-			l.stopped, reported[d.ID] = l.sink.Document(d), true
+			l.stopped = l.sink.Document(d)
+			reported[d.ID] = true
 		}
 	}
 	return l.stopped
 }
 
 func (l *listing) refuse(ctx context.Context, scopes []connectors.Scope, err error) error {
-	if l.hopeless(ctx, err) {
+	if l.shouldStop(ctx, err) {
 		return err
 	}
 	for _, scope := range scopes {
@@ -178,12 +189,10 @@ func (l *listing) refuse(ctx context.Context, scopes []connectors.Scope, err err
 	return nil
 }
 
-// hopeless counts a fault, and reports whether the listing should end with it.
-func (l *listing) hopeless(ctx context.Context, err error) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if !denied(err) && !slices.Contains(l.faults, err.Error()) {
-		l.faults = append(l.faults, err.Error())
+// shouldStop counts an error, and reports whether the listing should end with it.
+func (l *listing) shouldStop(ctx context.Context, err error) bool {
+	if !rest.Denied(err) {
+		l.budget.Spend(err)
 	}
-	return ctx.Err() != nil || fatal(err) || len(l.faults) >= maxFaults
+	return ctx.Err() != nil || fatal(err) || l.budget.Exhausted()
 }

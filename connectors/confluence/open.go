@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/connectors/internal/rest"
 )
 
 // Open implements connectors.Source. It reads the permissions after the content, so that text
@@ -20,7 +21,8 @@ func (s *source) Open(ctx context.Context, listed connectors.Document) (content 
 	}
 	var it item
 	if at.attachment != "" {
-		if it, err = s.current(ctx, reference{at.attachment, kindAttachment}, false); err != nil {
+		it, err = s.current(ctx, reference{at.attachment, kindAttachment}, false)
+		if err != nil {
 			return content, err
 		}
 		if it.parent.id != at.page.id {
@@ -32,25 +34,29 @@ func (s *source) Open(ctx context.Context, listed connectors.Document) (content 
 		return content, err
 	}
 	if page.space.id != at.space.id {
-		if at.space, err = s.api.spaceOf(ctx, page); err != nil {
-			return content, fmt.Errorf("%w: %w", connectors.ErrRefused, err)
-		} else if !s.wants(at.space) {
+		at.space, err = s.api.spaceOf(ctx, page)
+		if err != nil {
+			return content, rest.Refused(err)
+		}
+		if !s.wants(at.space) {
 			return content, connectors.ErrGone
 		}
 	}
 	p, err := (&tree{source: s}).policy(ctx, at.space, page)
 	switch {
 	case err != nil:
-		return content, fmt.Errorf("%w: %w", connectors.ErrRefused, err)
+		return content, rest.Refused(err)
 	case at.attachment != "":
 		content.Data = s.file(ctx, it)
 	case page.body == nil:
 		return content, errors.New("the answer lacks the body")
 	default:
-		it, content.Data = page, io.NopCloser(strings.NewReader(toHTML(*page.body)))
+		it = page
+		content.Data = io.NopCloser(strings.NewReader(toHTML(*page.body)))
 	}
 	key, err := json.Marshal(at.space.key)
-	content.Document, content.Fields = s.document(at.space, page, it, p), map[string]json.RawMessage{"space": key}
+	content.Document = s.document(at.space, page, it, p)
+	content.Fields = map[string]json.RawMessage{"space": key}
 	return content, err
 }
 
@@ -58,13 +64,13 @@ func (s *source) Open(ctx context.Context, listed connectors.Document) (content 
 func (s *source) current(ctx context.Context, ref reference, withBody bool) (item, error) {
 	it, err := s.api.item(ctx, ref, withBody)
 	switch {
-	case notFound(err):
+	case rest.NotFound(err):
 		if err := s.client.signedIn(ctx); err != nil {
 			return it, err
 		}
 		return it, connectors.ErrGone
-	case denied(err):
-		return it, fmt.Errorf("%w: %w", connectors.ErrRefused, err)
+	case rest.Denied(err):
+		return it, rest.Refused(err)
 	case err == nil && it.id != ref.id:
 		return it, fmt.Errorf("%w: the answer is not %s %s", connectors.ErrRefused, ref.kind, ref.id)
 	case err == nil && it.status != statusCurrent:

@@ -25,12 +25,16 @@ type batch[T any] struct {
 	} `json:"_links"`
 }
 
-func getBatch[T any](ctx context.Context, c *client, path string, query, position url.Values) (b batch[T], err error) {
+func getBatch[T any](ctx context.Context, c *client, path string, query, position url.Values) (batch[T], error) {
 	maps.Copy(position, query)
-	if err = c.get(ctx, path, position, &b); err == nil && b.Results == nil {
-		err = fmt.Errorf("the answer to %s has no results", path)
+	var b batch[T]
+	if err := c.get(ctx, path, position, &b); err != nil {
+		return b, err
 	}
-	return b, err
+	if b.Results == nil {
+		return b, fmt.Errorf("the answer to %s has no results", path)
+	}
+	return b, nil
 }
 
 // next returns one parameter of the next link. The link itself is never requested: it may name
@@ -51,13 +55,19 @@ func byCursor[T any](ctx context.Context, c *client, path string, query url.Valu
 			position.Set("cursor", cursor)
 		}
 		b, err := getBatch[T](ctx, c, path, query, position)
-		for i := 0; err == nil && i < len(b.Results); i++ {
-			err = visit(b.Results[i])
+		if err != nil {
+			return "", err
 		}
-		if err == nil && b.Links.Next != "" && b.next("cursor") == "" {
-			err = fmt.Errorf("the next link of %s has no cursor", path)
+		for _, row := range b.Results {
+			if err := visit(row); err != nil {
+				return "", err
+			}
 		}
-		return b.next("cursor"), err
+		next := b.next("cursor")
+		if b.Links.Next != "" && next == "" {
+			return "", fmt.Errorf("the next link of %s has no cursor", path)
+		}
+		return next, nil
 	})
 }
 
@@ -65,16 +75,21 @@ func byCursor[T any](ctx context.Context, c *client, path string, query url.Valu
 // saying so, and its next link then skips rows, so only an empty page without a link is the end.
 func byOffset[T interface{ id() string }](ctx context.Context, c *client, path string, query url.Values, visit func(T) error) error {
 	seen := map[string]bool{}
-	for start, idle := 0, 0; idle < maxIdlePages; idle++ {
+	start := 0
+	for idle := 0; idle < maxIdlePages; idle++ {
 		b, err := getBatch[T](ctx, c, path, query, url.Values{"start": {strconv.Itoa(start)}, "limit": {strconv.Itoa(offsetLimit)}})
-		if err != nil || len(b.Results) == 0 && b.Links.Next == "" {
+		if err != nil {
 			return err
+		}
+		if len(b.Results) == 0 && b.Links.Next == "" {
+			return nil
 		}
 		for _, row := range b.Results {
 			if seen[row.id()] {
 				continue
 			}
-			seen[row.id()], idle = true, 0
+			seen[row.id()] = true
+			idle = 0
 			if err := visit(row); err != nil {
 				return err
 			}

@@ -16,14 +16,15 @@ import (
 	"github.com/aclsync/aclsync/identity"
 )
 
-// A census is one reading of accounts, groups and the spaces' permissions.
-type census struct {
+// A peopleRead is one read of accounts, groups and the spaces' permissions.
+type peopleRead struct {
 	*source
+	budget *rest.Budget
 
 	mu       sync.Mutex
 	accounts map[string]account
 	listing  identity.Listing
-	faults   []error
+	errs     []error
 }
 
 func (c *client) groups(ctx context.Context, visit func(group) error) error {
@@ -33,13 +34,14 @@ func (c *client) groups(ctx context.Context, visit func(group) error) error {
 // Identities implements connectors.Directory. Each space is a group of those who may view it, so a
 // change of its permissions rewrites no document.
 func (s *source) Identities(ctx context.Context) (identity.Listing, error) {
-	c := &census{source: s, accounts: map[string]account{}}
+	c := &peopleRead{source: s, budget: rest.NewBudget(maxFaults), accounts: map[string]account{}}
 	err := c.read(ctx)
 	c.listing.GroupsMissing = err != nil
 	unjoined := 0
 	for _, id := range slices.Sorted(maps.Keys(c.accounts)) {
 		u := s.user(c.accounts[id])
-		if c.listing.Users = append(c.listing.Users, u); u.Email == "" && !u.Disabled {
+		c.listing.Users = append(c.listing.Users, u)
+		if u.Email == "" && !u.Disabled {
 			unjoined++
 		}
 	}
@@ -48,16 +50,16 @@ func (s *source) Identities(ctx context.Context) (identity.Listing, error) {
 	}
 	slices.Sort(c.listing.Warnings)
 	c.listing.Warnings = slices.Compact(c.listing.Warnings)
-	return c.listing, errors.Join(append(c.faults, err)...)
+	return c.listing, errors.Join(append(c.errs, err)...)
 }
 
-func (c *census) warn(format string, args ...any) {
+func (c *peopleRead) warn(format string, args ...any) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.listing.Warnings = append(c.listing.Warnings, fmt.Sprintf(format, args...))
 }
 
-func (c *census) read(ctx context.Context) error {
+func (c *peopleRead) read(ctx context.Context) error {
 	if err := c.client.signedIn(ctx); err != nil {
 		return err
 	}
@@ -87,7 +89,7 @@ func (c *census) read(ctx context.Context) error {
 
 const unknownGuests = "the site does not say which accounts are guests, so they find only what names them"
 
-func (c *census) addAccount(a account) error {
+func (c *peopleRead) addAccount(a account) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if a.id() != "" && a.AccountType != "app" {
@@ -100,7 +102,7 @@ func (c *census) addAccount(a account) error {
 }
 
 // readGroup also finds accounts. Confluence lists the members of nested groups as a group's own.
-func (c *census) readGroup(ctx context.Context, g group) error {
+func (c *peopleRead) readGroup(ctx context.Context, g group) error {
 	read := identity.Group{Name: g.Name, Principals: []identity.Principal{c.client.groupPrincipal(g)}}
 	err := c.api.members(ctx, g, func(a account) error {
 		// Nothing says which of a group's rights reach a guest, so none do.
@@ -110,53 +112,66 @@ func (c *census) readGroup(ctx context.Context, g group) error {
 		return c.addAccount(a)
 	})
 	// 400 is Cloud's answer for a group that has just been deleted, and Data Center's for a name with a slash.
-	if denied(err) || rest.Status(err) == http.StatusBadRequest {
+	if rest.Denied(err, http.StatusBadRequest) {
 		c.warn("group %s grants nothing, because its members cannot be read: %v", g.Name, err)
-		read.Members, read.Unread, err = nil, true, nil
+		read.Members = nil
+		read.Unread = true
+		err = nil
 	}
 	return c.addGroup(read, err)
 }
 
-func (c *census) readSpace(in space, viewers func(space) (audience, error)) error {
+func (c *peopleRead) readSpace(in space, viewers func(space) (audience, error)) error {
 	a, err := viewers(in)
 	read := identity.Group{Name: "space " + in.key, Principals: []identity.Principal{spacePrincipal(in)}, Members: a.principals}
 	for _, class := range a.unknown {
 		c.warn("a space permission for %q grants nothing, because Confluence does not list who that is", class)
 	}
 	// Data Center denies with 500. One such space must not keep everyone from gaining access elsewhere.
-	if denied(err) || !c.client.cloud && rest.Status(err) == http.StatusInternalServerError {
+	deniedByDataCenter := !c.client.cloud && rest.HasStatus(err, http.StatusInternalServerError)
+	if rest.Denied(err) || deniedByDataCenter {
 		c.warn("space %s is hidden from everyone, because its permissions cannot be read: %v", in.key, err)
-		read.Members, read.Unread, err = nil, true, nil
+		read.Members = nil
+		read.Unread = true
+		err = nil
 	}
 	return c.addGroup(read, err)
 }
 
-// addGroup takes the error that cut a group's reading short, and returns it if the census should end.
-func (c *census) addGroup(g identity.Group, err error) error {
+// addGroup records a group, with the error if its members were not all read. It returns that error
+// if the whole read should end.
+func (c *peopleRead) addGroup(g identity.Group, err error) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	g.Members = slices.DeleteFunc(g.Members, func(p identity.Principal) bool { return p == identity.Nobody })
-	if g.Unread = g.Unread || err != nil; g.Principals[0] != identity.Nobody {
+	if err != nil {
+		g.Unread = true
+	}
+	if g.Principals[0] != identity.Nobody {
 		c.listing.Groups = append(c.listing.Groups, g)
 	}
 	if err == nil {
 		return nil
 	}
-	if err = fmt.Errorf("read who is in %s: %w", g.Name, err); fatal(err) || len(c.faults) >= maxFaults {
+	err = fmt.Errorf("read who is in %s: %w", g.Name, err)
+	c.budget.Spend(err)
+	if fatal(err) || c.budget.Exhausted() {
 		return err
 	}
-	c.faults = append(c.faults, err)
+	c.errs = append(c.errs, err)
 	return nil
 }
 
-// guest is also true of a Cloud account that may be one.
+// guest reports whether the account is a guest, or is a Cloud account that may be one.
 func (a account) guest() bool {
-	return a.mayBeGuest() || a.Guest != nil && *a.Guest || a.External != nil && *a.External
+	isGuest := a.Guest != nil && *a.Guest
+	isExternal := a.External != nil && *a.External
+	return isGuest || isExternal || a.mayBeGuest()
 }
 
 func (a account) mayBeGuest() bool { return a.AccountID != "" && a.Guest == nil && a.External == nil }
 
-// canUse is the site's gate. Deactivated and unlicensed accounts stay in their groups.
+// canUse reports whether the account may use the site at all. Deactivated and unlicensed accounts stay in their groups.
 func (a account) canUse() bool {
 	if a.AccountStatus != "" && !strings.EqualFold(a.AccountStatus, "active") {
 		return false
@@ -198,7 +213,8 @@ func (s *source) address(a account) string {
 		return a.Email
 	}
 	domain := "@" + identity.FoldName(s.LoginDomain)
-	if made := strings.TrimSuffix(login, domain) + domain; usermap.IsAddress(made) {
+	made := strings.TrimSuffix(login, domain) + domain
+	if usermap.IsAddress(made) {
 		return made
 	}
 	return ""

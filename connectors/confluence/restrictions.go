@@ -21,7 +21,8 @@ func (s *source) restriction(ctx context.Context, ref reference) ([]identity.Pri
 	if err != nil || len(named) > 0 {
 		return named, err
 	}
-	if sealed, err := s.api.sealed(ctx, ref); err != nil || !sealed {
+	sealed, err := s.api.sealed(ctx, ref)
+	if err != nil || !sealed {
 		return nil, err
 	}
 	return []identity.Principal{identity.Nobody}, nil
@@ -34,17 +35,21 @@ type restrictionPage struct {
 	} `json:"restrictions"`
 }
 
-// namedReaders has identity.Nobody for an entry that cannot be resolved, which still restricts.
+// namedReaders returns the users and groups in a view restriction. An entry without an id becomes
+// identity.Nobody, so that the item still counts as restricted.
 func (c *client) namedReaders(ctx context.Context, id string) ([]identity.Principal, error) {
 	named := map[identity.Principal]bool{}
 	// Users and groups are paged together, and without links.
-	for start := 0; ; {
+	start := 0
+	for {
 		var answer restrictionPage
 		query := url.Values{"expand": {"restrictions.user,restrictions.group"}, "start": {strconv.Itoa(start)}, "limit": {"100"}}
 		if err := c.get(ctx, contentPath(id)+"/restriction/byOperation/read", query, &answer); err != nil {
 			return nil, err
 		}
-		users, groups, before := answer.Restrictions.User.Results, answer.Restrictions.Group.Results, len(named)
+		users := answer.Restrictions.User.Results
+		groups := answer.Restrictions.Group.Results
+		before := len(named)
 		if users == nil || groups == nil {
 			return nil, fmt.Errorf("the answer for the restrictions of %s lacks users or groups", id)
 		}
@@ -69,7 +74,7 @@ func (m *memo[T]) get(id string, read func() (T, error)) (T, error) {
 	return once.(func() (T, error))()
 }
 
-// A tree remembers the ancestors and restrictions that one reading has met.
+// A tree remembers the ancestors and restrictions that one listing has read.
 type tree struct {
 	*source
 	// listed saves reading the ancestors that a listing already has. It is not changed.
@@ -81,8 +86,10 @@ type tree struct {
 // policy returns the space's clause, and then one for each restriction from the top down.
 func (t *tree) policy(ctx context.Context, in space, it item) (policy.Policy, error) {
 	var p policy.Policy
-	for seen := map[string]bool{}; ; {
-		if seen[it.id] || in.id == "" || it.space.id != in.id {
+	seen := map[string]bool{}
+	for {
+		inSpace := in.id != "" && it.space.id == in.id
+		if seen[it.id] || !inSpace {
 			return nil, fmt.Errorf("%s %s is below itself, or has left space %s", it.kind, it.id, in.key)
 		}
 		seen[it.id] = true
@@ -98,8 +105,10 @@ func (t *tree) policy(ctx context.Context, in space, it item) (policy.Policy, er
 			break
 		}
 		var known bool
-		if it, known = t.listed[parent.id]; !known {
-			if it, err = t.ancestors.get(parent.id, func() (item, error) { return t.api.item(ctx, parent, false) }); err != nil {
+		it, known = t.listed[parent.id]
+		if !known {
+			it, err = t.ancestors.get(parent.id, func() (item, error) { return t.api.item(ctx, parent, false) })
+			if err != nil {
 				return nil, fmt.Errorf("read its ancestor %s: %w", parent.id, err)
 			}
 		}

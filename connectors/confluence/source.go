@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/connectors/internal/rest"
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/identity/policy"
 )
@@ -47,9 +48,11 @@ func (*source) ScopeOf(id string) (connectors.Scope, error) {
 	return connectors.Scope{ID: id, Tree: !strings.Contains(id, "/")}, nil
 }
 
+// wants reports whether a space is to be indexed.
 func (s *source) wants(in space) bool {
-	return (in.status == "" || strings.EqualFold(in.status, statusCurrent)) &&
-		(s.Spaces == nil || slices.ContainsFunc(s.Spaces, func(key string) bool { return strings.EqualFold(key, in.key) }))
+	current := in.status == "" || strings.EqualFold(in.status, statusCurrent)
+	named := slices.ContainsFunc(s.Spaces, func(key string) bool { return strings.EqualFold(key, in.key) })
+	return current && (s.Spaces == nil || named)
 }
 
 func (it item) indexed() bool {
@@ -86,13 +89,15 @@ func (s *source) document(in space, page, it item, p policy.Policy) connectors.D
 	d := connectors.Document{ID: page.id, Policy: p, Title: it.title, Size: it.size, Modified: it.modified}
 	at := place{space: in, page: page.reference}
 	if it.kind == kindAttachment {
-		d.ID, at.attachment = page.id+"/"+it.id, it.id
+		d.ID = page.id + "/" + it.id
+		at.attachment = it.id
 	}
 	if strings.HasPrefix(it.link, "/") {
 		d.URL = s.home + it.link
 	}
 	// A move, and the renaming of a file, need not make a new version.
-	d.Version, d.Ref = fmt.Sprintf("%d %d %q %q %q", it.version, it.size, in.key, it.title, d.URL), at
+	d.Version = fmt.Sprintf("%d %d %q %q %q", it.version, it.size, in.key, it.title, d.URL)
+	d.Ref = at
 	return d
 }
 
@@ -112,7 +117,9 @@ func (s *source) Readable(ctx context.Context, person identity.User, _ []identit
 			Identifier string `json:"identifier"`
 		} `json:"subject"`
 	}
-	question.Operation, question.Subject.Type, question.Subject.Identifier = "read", "user", person.StableID
+	question.Operation = "read"
+	question.Subject.Type = "user"
+	question.Subject.Identifier = person.StableID
 	if err := s.client.signedIn(ctx); err != nil {
 		return nil, err
 	}
@@ -124,7 +131,7 @@ func (s *source) Readable(ctx context.Context, person identity.User, _ []identit
 		var answer verdict
 		page, _, _ := strings.Cut(ids[i], "/")
 		path := contentPath(page) + "/permission/check"
-		if err := s.client.Post(ctx, path, question, &answer); err != nil && !notFound(err) {
+		if err := s.client.Post(ctx, path, question, &answer); err != nil && !rest.NotFound(err) {
 			return fmt.Errorf("ask, as a Confluence administrator, about %s: %w", page, s.client.explain(path, err))
 		}
 		verdicts[i] = answer.HasPermission

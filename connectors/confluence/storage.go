@@ -14,7 +14,8 @@ var storageOnly = regexp.MustCompile(`(?s)<!\[CDATA\[(.*?)\]\]>|<ac:parameter\b(
 // other pages' text with the crawler's rights.
 func toHTML(storage string) string {
 	return `<!doctype html><meta charset="utf-8">` + storageOnly.ReplaceAllStringFunc(storage, func(markup string) string {
-		switch parts := storageOnly.FindStringSubmatch(markup); {
+		parts := storageOnly.FindStringSubmatch(markup)
+		switch {
 		case strings.HasPrefix(markup, "<!"):
 			return html.EscapeString(parts[1])
 		case strings.Contains(parts[2], `ac:name="title"`):

@@ -1,15 +1,13 @@
 package confluence
 
 import (
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"strings"
 
 	"github.com/tidwall/gjson"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/internal/signature"
 )
 
 // Receive implements connectors.Receiver for Data Center's webhooks. Cloud has none for a token.
@@ -18,9 +16,9 @@ func (s *source) Receive(d connectors.Delivery) (connectors.Receipt, error) {
 	if header == "" || s.client.cloud {
 		return connectors.Receipt{}, connectors.ErrOtherScheme
 	}
-	mac := hmac.New(sha256.New, []byte(d.Secret))
-	mac.Write(d.Body)
-	if signature, err := hex.DecodeString(strings.TrimPrefix(header, "sha256=")); err != nil || !hmac.Equal(signature, mac.Sum(nil)) {
+	// The prefix is optional here.
+	header = signature.Prefix + strings.TrimPrefix(header, signature.Prefix)
+	if !signature.Valid(d.Secret, d.Body, header) {
 		return connectors.Receipt{}, connectors.ErrUnsigned
 	}
 	if !gjson.ValidBytes(d.Body) {
@@ -29,8 +27,8 @@ func (s *source) Receive(d connectors.Delivery) (connectors.Receipt, error) {
 	return connectors.Receipt{Hint: s.hint(gjson.ParseBytes(d.Body))}, nil
 }
 
-// hint is narrow only for an event that cannot take access away from anything that it does not name.
-// A move or a new restriction reaches every page below, and those only a listing finds.
+// hint asks for a targeted run only if the event affects nothing but the page that it names.
+// A move or a new restriction affects every page below, which only a full listing finds.
 func (s *source) hint(payload gjson.Result) connectors.Hint {
 	event := payload.Get("event").String()
 	subject, _, _ := strings.Cut(event, "_")

@@ -88,14 +88,14 @@ func (s *source) verifiedAddresses(ctx context.Context) (addresses map[int64][]s
 			if page.Organization == nil {
 				return "", errors.New("the answer lacks the organisation")
 			}
-			switch info := kind.take(page); {
-			case !info.HasNextPage:
+			info := kind.take(page)
+			if !info.HasNextPage {
 				return "", nil
-			case info.EndCursor == "":
-				return "", errors.New("the answer lacks the next page's cursor")
-			default:
-				return info.EndCursor, nil
 			}
+			if info.EndCursor == "" {
+				return "", errors.New("the answer lacks the next page's cursor")
+			}
+			return info.EndCursor, nil
 		})
 		refusal, _ := errors.AsType[queryError](err)
 		if denied(err) || refusal.Type == "FORBIDDEN" || refusal.Type == "INSUFFICIENT_SCOPES" {

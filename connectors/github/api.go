@@ -24,12 +24,20 @@ type api struct {
 	server bool
 }
 
+// serverRoot reports whether `url` is an Enterprise Server's, and returns it without the API's path.
+func (s *settings) serverRoot() (root string, isServer bool) {
+	return strings.CutSuffix(strings.TrimRight(s.URL, "/"), "/api/v3")
+}
+
 func newAPI(s *settings, options rest.Options) (*api, error) {
 	a := &api{graphQL: "/graphql"}
-	if root, ok := strings.CutSuffix(strings.TrimRight(s.URL, "/"), "/api/v3"); ok {
-		a.graphQL, a.server = root+"/api/graphql", true
+	if root, isServer := s.serverRoot(); isServer {
+		a.graphQL = root + "/api/graphql"
+		a.server = true
 	}
-	options.BaseURL, options.Throttled, options.Roots = s.URL, throttled, s.CAFile.CertPool
+	options.BaseURL = s.URL
+	options.Throttled = throttled
+	options.Roots = s.CAFile.CertPool
 	options.Header = http.Header{"Accept": {"application/vnd.github+json"}, "X-GitHub-Api-Version": {"2022-11-28"}}
 	options.Credentials = rest.Static("Bearer " + strings.TrimSpace(s.Token.Reveal()))
 	if s.AppID != "" {
@@ -56,7 +64,7 @@ func throttled(refusal *rest.StatusError) (time.Duration, bool) {
 	return time.Minute, refusal.Header.Get("Retry-After") != "" || strings.Contains(string(refusal.Body), "rate limit")
 }
 
-// untilReset goes by GitHub's clock, as ours may differ.
+// untilReset returns how long a spent rate limit lasts. It goes by GitHub's clock, as ours may differ.
 func untilReset(header http.Header) (wait time.Duration, spent bool) {
 	if header.Get("X-Ratelimit-Remaining") != "0" {
 		return 0, false
@@ -74,8 +82,7 @@ func untilReset(header http.Header) (wait time.Duration, spent bool) {
 
 // denied reports whether GitHub will not show us something. It answers 404 for what is private.
 func denied(err error) bool {
-	status := rest.Status(err)
-	return status == http.StatusForbidden || status == http.StatusNotFound || status == http.StatusUnavailableForLegalReasons
+	return rest.Denied(err, http.StatusUnavailableForLegalReasons)
 }
 
 var nextLink = regexp.MustCompile(`<([^>]+)>\s*;\s*rel="?next\b`)

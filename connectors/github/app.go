@@ -3,7 +3,6 @@ package github
 import (
 	"context"
 	"crypto/rsa"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -40,7 +39,7 @@ func (a app) token(ctx context.Context) (string, time.Time, error) {
 	var installation installation
 	_, err := a.api.JSON(ctx, rest.Request{URL: "/orgs/" + a.organization + "/installation", Credentials: a.assertion}, &installation)
 	switch {
-	case rest.Status(err) == http.StatusNotFound:
+	case rest.NotFound(err):
 		return "", time.Time{}, fmt.Errorf("the App %s is not installed in %s: %w", a.id, a.organization, err)
 	case rest.Status(err) == http.StatusUnauthorized:
 		return "", time.Time{}, fmt.Errorf("check app_id, private_key and this host's clock: %w", err)
@@ -55,19 +54,19 @@ func (a app) token(ctx context.Context) (string, time.Time, error) {
 	return "Bearer " + issued.Token, issued.Expires, nil
 }
 
-// assertion is the App's own JSON Web Token. It keeps a minute clear of both ends of the ten
-// that GitHub allows, for clocks that differ.
+// assertion returns the App's own JSON Web Token. GitHub allows one to last ten minutes. This one
+// leaves a minute at each end, in case the clocks differ.
 func (a app) assertion(context.Context, string) (string, error) {
 	now := time.Now()
-	// An App id is a number, and a client id a string.
-	var issuer any = a.id
-	if _, numeric := parseNumber(a.id); numeric {
-		issuer = json.Number(a.id)
+	claims := jwt.Claims{
+		"iss": a.id,
+		"iat": now.Add(-time.Minute).Unix(),
+		"exp": now.Add(8 * time.Minute).Unix(),
 	}
-	token, err := jwt.Signer{Key: a.key}.Sign(struct {
-		Issuer  any   `json:"iss"`
-		Issued  int64 `json:"iat"`
-		Expires int64 `json:"exp"`
-	}{issuer, now.Add(-time.Minute).Unix(), now.Add(8 * time.Minute).Unix()})
+	// An App id is a number, and a client id is a string.
+	if number, numeric := parseNumber(a.id); numeric {
+		claims["iss"] = number
+	}
+	token, err := jwt.Signer{Key: a.key}.Sign(claims)
 	return "Bearer " + token, err
 }

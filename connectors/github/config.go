@@ -105,9 +105,9 @@ func (s *settings) Validate(check *config.Checker) {
 	if _, err := s.addresses(); err != nil {
 		check.Fault("user_mapping", "%v", err)
 	}
-	if s.LoginDomain != "" && !usermap.IsAddress("name@"+s.LoginDomain) {
-		check.Fault("login_domain", "want a domain such as example.com")
-	} else if s.LoginDomain != "" && !strings.HasSuffix(strings.TrimRight(s.URL, "/"), "/api/v3") {
+	domainGiven := usermap.CheckLoginDomain(check, s.LoginDomain)
+	_, isServer := s.serverRoot()
+	if domainGiven && !isServer {
 		check.Fault("login_domain", "is for Enterprise Server, since elsewhere anyone may choose a login")
 	}
 	for _, guest := range s.Guests {
@@ -118,7 +118,8 @@ func (s *settings) Validate(check *config.Checker) {
 }
 
 func (s *settings) validateCredentials(check *config.Checker) {
-	switch app := s.AppID != "" || s.PrivateKey.IsSet(); {
+	app := s.AppID != "" || s.PrivateKey.IsSet()
+	switch {
 	case app && s.Token.IsSet():
 		check.Fault("token", "give either token, or app_id and private_key")
 	case app:

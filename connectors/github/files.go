@@ -30,7 +30,7 @@ type tree struct {
 	} `json:"tree"`
 }
 
-// A blob is a file's Ref. Its hash fixes the content, which so stays true to the listed policy.
+// A blob is a file's Ref. Its hash fixes the content, so the content cannot be newer than the listed policy.
 type blob struct{ repositoryPath, sha string }
 
 type blobContent struct{ Content []byte }
@@ -59,7 +59,8 @@ func (l *listing) folder(ctx context.Context, filter patterns.Filter, ref, prefi
 	}
 	for _, entry := range t.Entries {
 		var err error
-		switch name := prefix + entry.Path; {
+		name := prefix + entry.Path
+		switch {
 		case entry.Type == "tree" && shallow:
 			err = l.folder(ctx, filter, entry.SHA, name+"/")
 		case entry.Type == "blob" && entry.Mode != modeSymlink && filter.Selects(name):
@@ -90,6 +91,7 @@ func (s *source) openFile(ctx context.Context, d connectors.Document, b blob) (c
 	var err error
 	switch {
 	case d.Size == 0, d.Size > maxBlob:
+		// There is no content to be had.
 	case d.Size > maxInline:
 		request.Header = http.Header{"Accept": {"application/vnd.github.raw+json"}}
 		content.Data, err = s.api.Download(ctx, request)
@@ -99,7 +101,7 @@ func (s *source) openFile(ctx context.Context, d connectors.Document, b blob) (c
 		content.Data = io.NopCloser(bytes.NewReader(answer.Content))
 	}
 	if denied(err) {
-		err = fmt.Errorf("%w: %w", connectors.ErrRefused, err)
+		err = rest.Refused(err)
 	}
 	if err != nil {
 		return connectors.Content{}, err

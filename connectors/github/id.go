@@ -27,12 +27,23 @@ func parseNumber(text string) (int64, bool) {
 	return n, err == nil && n > 0 && strconv.FormatInt(n, 10) == text
 }
 
-func parseID(id string) (p place, ok bool) {
+func parseID(id string) (place, bool) {
+	var p place
 	first, below, _ := strings.Cut(id, "/")
 	p.part, p.rest, _ = strings.Cut(below, "/")
-	p.repository, ok = parseNumber(first)
-	_, numbered := parseNumber(p.rest)
-	return p, ok && fs.ValidPath(id) && (p.part == "" || p.part == partFiles || p.part == partIssues && (p.rest == "" || numbered))
+	repository, numeric := parseNumber(first)
+	p.repository = repository
+	if !numeric || !fs.ValidPath(id) {
+		return p, false
+	}
+	switch p.part {
+	case "", partFiles:
+		return p, true
+	case partIssues:
+		_, numbered := parseNumber(p.rest)
+		return p, p.rest == "" || numbered
+	}
+	return p, false
 }
 
 // ScopeOf implements connectors.Fetcher.

@@ -66,7 +66,8 @@ func (l *listing) someIssues(ctx context.Context, numbers []string) error {
 		var i issue
 		err := l.api.Get(ctx, l.repository.path()+"/issues/"+number, nil, &i)
 		// GitHub redirects to an issue that was transferred, whose readers are another repository's.
-		if gone(err) || err == nil && differ(i.RepositoryURL, l.repository.URL) {
+		transferred := err == nil && differ(i.RepositoryURL, l.repository.URL)
+		if gone(err) || transferred {
 			continue
 		}
 		if err == nil {
@@ -80,17 +81,20 @@ func (l *listing) someIssues(ctx context.Context, numbers []string) error {
 }
 
 func gone(err error) bool {
-	return rest.Status(err) == http.StatusNotFound || rest.Status(err) == http.StatusGone
+	return rest.HasStatus(err, http.StatusNotFound, http.StatusGone)
 }
 
 func differ(a, b string) bool { return a != "" && b != "" && !strings.EqualFold(a, b) }
 
 func (l *listing) addIssue(ctx context.Context, i issue) error {
-	kind, shown := contentIssues, l.repository.HasIssues
+	kind := contentIssues
+	shown := l.repository.HasIssues
 	if i.PullRequest != nil {
-		kind, shown = contentPulls, l.repository.HasPulls
+		kind = contentPulls
+		shown = l.repository.HasPulls
 	}
-	if !l.wants(kind) || shown != nil && !*shown {
+	turnedOff := shown != nil && !*shown
+	if !l.wants(kind) || turnedOff {
 		return nil
 	}
 	// Times are whole seconds, within which an issue can change twice.
@@ -102,7 +106,8 @@ func (l *listing) addIssue(ctx context.Context, i issue) error {
 	})
 }
 
-// openIssue gives the text as a field, or a title that ends like a file's name would pick its format.
+// openIssue returns the text as a field. If it were Data, a title that ends like a file name would
+// choose the format in which it is parsed.
 func (s *source) openIssue(ctx context.Context, d connectors.Document, t thread) (connectors.Content, error) {
 	var paths []string
 	if t.issue.Comments > 0 {
@@ -123,7 +128,7 @@ func (s *source) openIssue(ctx context.Context, d connectors.Document, t thread)
 			continue
 		}
 		if denied(err) || gone(err) {
-			err = fmt.Errorf("%w: %w", connectors.ErrRefused, err)
+			err = rest.Refused(err)
 		}
 		if err != nil {
 			return connectors.Content{}, err
@@ -141,8 +146,8 @@ func (s *source) openIssue(ctx context.Context, d connectors.Document, t thread)
 	return connectors.Content{Document: d, Fields: map[string]json.RawMessage{"body": body, "state": state}}, errors.Join(errBody, errState)
 }
 
-// collect takes a review's comments only if it has seen the review as submitted. A pending one,
-// which may be begun at any moment, is for the token's own account alone.
+// collect appends comments to the text. It takes a review's comments only if it has seen that the
+// review was submitted. A pending review can be begun at any moment, and only its author may see it.
 func (t thread) collect(text *strings.Builder, page []comment, submitted map[int64]bool) error {
 	for _, c := range page {
 		switch {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"net/http"
 	"slices"
 
 	"github.com/aclsync/aclsync/connectors"
@@ -16,7 +15,7 @@ import (
 func (s *source) List(ctx context.Context, sink connectors.Sink) error {
 	repositories, err := s.repositories(ctx)
 	if err != nil {
-		return missing(err)
+		return sourceMissing(err)
 	}
 	return each(ctx, repositories, func(ctx context.Context, i int) error {
 		return s.list(ctx, repositories[i], []connectors.Scope{{ID: repositories[i].key(), Tree: true}}, sink)
@@ -36,15 +35,15 @@ func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink conn
 	}
 	repositories, err := s.find(ctx, slices.Collect(maps.Keys(wanted)))
 	if err != nil {
-		return missing(err)
+		return sourceMissing(err)
 	}
 	return each(ctx, repositories, func(ctx context.Context, i int) error {
 		return s.list(ctx, repositories[i], wanted[repositories[i].ID], sink)
 	}, sink.Incomplete)
 }
 
-func missing(err error) error {
-	if rest.Status(err) == http.StatusNotFound {
+func sourceMissing(err error) error {
+	if rest.NotFound(err) {
 		return fmt.Errorf("%w: %w", connectors.ErrSourceMissing, err)
 	}
 	return err
@@ -74,12 +73,12 @@ func (s *source) list(ctx context.Context, r repository, scopes []connectors.Sco
 	for _, scope := range scopes {
 		p, _ := parseID(scope.ID)
 		files = files || p.part != partIssues
-		issues = issues || p.part != partFiles && p.rest == ""
+		issues = issues || (p.part != partFiles && p.rest == "")
 		if p.part == partIssues && p.rest != "" {
 			numbers = append(numbers, p.rest)
 		}
 	}
-	var faults []error
+	var errs []error
 	for _, part := range []struct {
 		name   string
 		wanted bool
@@ -92,13 +91,14 @@ func (s *source) list(ctx context.Context, r repository, scopes []connectors.Sco
 		if !part.wanted {
 			continue
 		}
-		switch err := part.read(); {
+		err := part.read()
+		switch {
 		case fatal(err):
 			return err
 		case denied(err), errors.Is(err, connectors.ErrRefused):
 			l.refuse(r.key()+"/"+part.name, err)
 		default:
-			faults = append(faults, err)
+			errs = append(errs, err)
 		}
 	}
 	err := l.flush(ctx)
@@ -106,7 +106,7 @@ func (s *source) list(ctx context.Context, r repository, scopes []connectors.Sco
 		l.refuse(r.key(), err)
 		return nil
 	}
-	return errors.Join(append([]error{err}, faults...)...)
+	return errors.Join(append([]error{err}, errs...)...)
 }
 
 // refuse hides what lies both below an id and in the listing's scopes.
@@ -124,16 +124,19 @@ func (l *listing) refuse(id string, err error) {
 }
 
 func (l *listing) add(ctx context.Context, d connectors.Document) error {
-	if l.seen[d.ID] || !slices.ContainsFunc(l.scopes, func(scope connectors.Scope) bool { return scope.Contains(d.ID) }) {
+	inScope := slices.ContainsFunc(l.scopes, func(scope connectors.Scope) bool { return scope.Contains(d.ID) })
+	if l.seen[d.ID] || !inScope {
 		return nil
 	}
-	l.seen[d.ID], l.pending = true, append(l.pending, d)
+	l.seen[d.ID] = true
+	l.pending = append(l.pending, d)
 	if len(l.pending) < maxPending {
 		return nil
 	}
 	return l.flush(ctx)
 }
 
+// flush confirms the repository, and reports the pending documents with the policy that it has now.
 func (l *listing) flush(ctx context.Context) error {
 	if len(l.pending) == 0 {
 		return nil

@@ -36,10 +36,10 @@ func (a account) is(name string) bool {
 	return name == "id:"+a.key() || strings.EqualFold(name, a.Login)
 }
 
-// A roll is the reading of one repository's collaborators.
-type roll struct {
+// A collaboratorList is what could be read of one repository's collaborators.
+type collaboratorList struct {
 	accounts []account
-	// settled says that nobody else is to have access by a role.
+	// settled says that the list is final: nobody else gets access by a role.
 	settled bool
 	refusal error
 }
@@ -51,40 +51,41 @@ func (s *source) Identities(ctx context.Context) (identity.Listing, error) {
 	if err != nil {
 		return identity.Listing{GroupsMissing: true}, fmt.Errorf("list the members: %w", err)
 	}
-	// A reading without addresses is incomplete, but still shows whose access has ended.
+	// A listing without addresses is incomplete, but still shows whose access has ended.
 	verified, warnings, errAddresses := s.verifiedAddresses(ctx)
 	listing := identity.Listing{Warnings: warnings}
 	outsiders, errGroups := s.addRepositories(ctx, &listing)
 
-	accounts, isMember := map[int64]account{}, map[int64]bool{}
+	accounts := map[int64]account{}
+	isMember := map[int64]bool{}
 	for i, a := range slices.Concat(members, outsiders) {
 		if _, seen := accounts[a.ID]; !seen && a.ID > 0 {
-			accounts[a.ID], isMember[a.ID] = a, i < len(members)
+			accounts[a.ID] = a
+			isMember[a.ID] = i < len(members)
 		}
 	}
-	doubted := false
+	possibleGuests := false
 	for _, id := range slices.Sorted(maps.Keys(accounts)) {
 		a := accounts[id]
 		user := identity.User{StableID: a.key(), Login: a.Login, Principals: []identity.Principal{kindAccount.Of(a.key()), linkAnyone}}
 		if isMember[id] {
 			user.Principals = append(user.Principals, kindOrganization.Of(strings.ToLower(s.Organization)))
 		}
-		if isMember[id] && s.mayBeGuest(a) {
-			doubted = true
-		} else if isMember[id] {
-			user.Principals = append(user.Principals, linkStaff)
+		if isMember[id] {
+			if s.mayBeGuest(a) {
+				possibleGuests = true
+			} else {
+				user.Principals = append(user.Principals, linkStaff)
+			}
 		}
-		user.Email = cmp.Or(s.mapping["id:"+a.key()], s.mapping[strings.ToLower(a.Login)])
-		if known := verified[id]; user.Email == "" && len(known) == 1 {
-			user.Email = known[0]
-		} else if user.Email == "" && len(known) > 1 {
+		address, ambiguous := s.address(a, verified[id])
+		if ambiguous {
 			listing.Warnings = append(listing.Warnings, a.Login+" has several verified addresses, and joins no other source until user_mapping names one")
-		} else if user.Email == "" && s.LoginDomain != "" {
-			user.Email = a.Login + "@" + s.LoginDomain
 		}
+		user.Email = address
 		listing.Users = append(listing.Users, user)
 	}
-	if doubted && s.Guests == nil {
+	if possibleGuests && s.Guests == nil {
 		listing.Warnings = append(listing.Warnings, "managed users find an internal repository only by a role, until `guests` lists the guest collaborators or is []")
 	}
 	for _, guest := range s.Guests {
@@ -96,6 +97,23 @@ func (s *source) Identities(ctx context.Context) (identity.Listing, error) {
 	return listing, errors.Join(errAddresses, errGroups, errSuspended)
 }
 
+// address returns the mail address by which an account joins other sources, or "". It is
+// ambiguous if the account has several verified addresses and `user_mapping` does not choose.
+func (s *source) address(a account, verified []string) (address string, ambiguous bool) {
+	mapped := cmp.Or(s.mapping["id:"+a.key()], s.mapping[strings.ToLower(a.Login)])
+	switch {
+	case mapped != "":
+		return mapped, false
+	case len(verified) == 1:
+		return verified[0], false
+	case len(verified) > 1:
+		return "", true
+	case s.LoginDomain != "":
+		return a.Login + "@" + s.LoginDomain, false
+	}
+	return "", false
+}
+
 // addRepositories adds the groups of each repository, and returns every collaborator.
 func (s *source) addRepositories(ctx context.Context, listing *identity.Listing) ([]account, error) {
 	repositories, err := s.repositories(ctx)
@@ -103,7 +121,7 @@ func (s *source) addRepositories(ctx context.Context, listing *identity.Listing)
 		listing.GroupsMissing = true
 		return nil, err
 	}
-	rolls, errRolls := s.readRolls(ctx, repositories)
+	lists, errLists := s.readCollaborators(ctx, repositories)
 	// One more list confirms the name and visibility of all, as confirm does for one.
 	again, errAgain := s.repositories(ctx)
 	now := map[int64]repository{}
@@ -112,21 +130,26 @@ func (s *source) addRepositories(ctx context.Context, listing *identity.Listing)
 	}
 	collaborators := map[int64]account{}
 	for i, r := range repositories {
-		roll := rolls[i]
+		list := lists[i]
 		audience := now[r.ID].audience()
 		switch {
 		case errAgain != nil:
 			audience = r.audience()
 		case now[r.ID].FullName != r.FullName:
-			roll.accounts, roll.settled, roll.refusal = nil, true, errors.New("it was renamed or removed while it was read")
+			list.accounts = nil
+			list.settled = true
+			list.refusal = errors.New("it was renamed or removed while it was read")
 		case now[r.ID].Disabled:
-			roll.accounts, roll.settled, roll.refusal, audience = nil, true, errors.New("GitHub has disabled it"), kindRepository
+			list.accounts = nil
+			list.settled = true
+			list.refusal = errors.New("GitHub has disabled it")
+			audience = kindRepository
 		}
-		if roll.refusal != nil && audience != kindPublic {
-			listing.Warnings = append(listing.Warnings, fmt.Sprintf("nobody gets access to %s by a role: %v", r.FullName, roll.refusal))
+		if list.refusal != nil && audience != kindPublic {
+			listing.Warnings = append(listing.Warnings, fmt.Sprintf("nobody gets access to %s by a role: %v", r.FullName, list.refusal))
 		}
-		groups := map[identity.Kind]*identity.Group{kindRepository: {Unread: !roll.settled}, kindInternal: {}, kindPublic: {}}
-		for _, a := range roll.accounts {
+		groups := map[identity.Kind]*identity.Group{kindRepository: {Unread: !list.settled}, kindInternal: {}, kindPublic: {}}
+		for _, a := range list.accounts {
 			if a.Permissions == nil || a.Permissions.Pull {
 				collaborators[a.ID] = a
 				groups[kindRepository].Members = append(groups[kindRepository].Members, kindAccount.Of(a.key()))
@@ -140,39 +163,41 @@ func (s *source) addRepositories(ctx context.Context, listing *identity.Listing)
 		}
 		for _, kind := range slices.Sorted(maps.Keys(groups)) {
 			group := groups[kind]
-			group.Name, group.Principals = fmt.Sprintf("%s (%s)", r.FullName, kind), []identity.Principal{kind.Of(r.key())}
+			group.Name = fmt.Sprintf("%s (%s)", r.FullName, kind)
+			group.Principals = []identity.Principal{kind.Of(r.key())}
 			listing.Groups = append(listing.Groups, *group)
 		}
 	}
 	people := slices.Collect(maps.Values(collaborators))
-	if errRolls == nil && slices.ContainsFunc(rolls, func(r roll) bool { return !r.settled }) {
+	if errLists == nil && slices.ContainsFunc(lists, func(r collaboratorList) bool { return !r.settled }) {
 		// Those known only through an unread repository have not left, and are to keep their keys.
 		outsiders, err := all[account](ctx, s.api, "/orgs/"+s.Organization+"/outside_collaborators", nil)
-		if people = append(people, outsiders...); err != nil && !denied(err) {
-			errRolls = fmt.Errorf("list the outside collaborators: %w", err)
+		people = append(people, outsiders...)
+		if err != nil && !denied(err) {
+			errLists = fmt.Errorf("list the outside collaborators: %w", err)
 		}
 	}
-	return people, errors.Join(errRolls, errAgain)
+	return people, errors.Join(errLists, errAgain)
 }
 
-// readRolls does not fail for a repository that does. An incomplete reading removes nobody, so
-// one that kept failing would leave everyone who has left with all that they had.
-func (s *source) readRolls(ctx context.Context, repositories []repository) ([]roll, error) {
-	rolls := make([]roll, len(repositories))
+// readCollaborators does not fail because one repository does. An incomplete run removes nobody, so a
+// repository that kept failing would let everyone who has left keep their access.
+func (s *source) readCollaborators(ctx context.Context, repositories []repository) ([]collaboratorList, error) {
+	lists := make([]collaboratorList, len(repositories))
 	err := each(ctx, repositories, func(ctx context.Context, i int) error {
 		accounts, err := all[account](ctx, s.api, repositories[i].path()+"/collaborators", url.Values{"affiliation": {"all"}})
 		switch {
 		case err == nil:
-			rolls[i] = roll{accounts: accounts, settled: true}
+			lists[i] = collaboratorList{accounts: accounts, settled: true}
 		case denied(err):
-			rolls[i] = roll{settled: true, refusal: explainCollaborators(err)}
+			lists[i] = collaboratorList{settled: true, refusal: explainCollaborators(err)}
 			return nil
 		case ctx.Err() == nil:
-			rolls[i] = roll{refusal: err}
+			lists[i] = collaboratorList{refusal: err}
 		}
 		return err
 	}, func(error) {})
-	return rolls, err
+	return lists, err
 }
 
 // mayBeGuest reports whether a member could be a guest collaborator, which no list of the
@@ -188,5 +213,8 @@ func (s *source) mayBeGuest(a account) bool {
 // github.com one with an underscore.
 func (s *source) managed(login string) bool {
 	base, err := rest.ParseBase(s.URL)
-	return err != nil || strings.HasSuffix(strings.ToLower(base.Hostname()), ".ghe.com") || !s.api.server && strings.Contains(login, "_")
+	if err != nil || strings.HasSuffix(strings.ToLower(base.Hostname()), ".ghe.com") {
+		return true
+	}
+	return !s.api.server && strings.Contains(login, "_")
 }

@@ -3,7 +3,6 @@ package github
 import (
 	"context"
 	"errors"
-	"net/http"
 	"net/url"
 	"slices"
 	"sync"
@@ -19,7 +18,8 @@ func (s *source) Readable(ctx context.Context, person identity.User, _ []identit
 	var wanted []int64
 	for _, id := range ids {
 		if p, ok := parseID(id); ok {
-			scopes[p.repository], wanted = append(scopes[p.repository], connectors.Scope{ID: id}), append(wanted, p.repository)
+			scopes[p.repository] = append(scopes[p.repository], connectors.Scope{ID: id})
+			wanted = append(wanted, p.repository)
 		}
 	}
 	slices.Sort(wanted)
@@ -27,13 +27,14 @@ func (s *source) Readable(ctx context.Context, person identity.User, _ []identit
 	if err != nil {
 		return nil, err
 	}
-	found := &census{ids: map[string]bool{}}
+	found := &idSink{ids: map[string]bool{}}
 	err = each(ctx, repositories, func(ctx context.Context, i int) error {
 		r := repositories[i]
 		if scopes[r.ID] == nil || r.Disabled {
 			return nil
 		}
-		if may, err := s.mayRead(ctx, person, r); !may {
+		may, err := s.mayRead(ctx, person, r)
+		if !may {
 			return err
 		}
 		return s.list(ctx, r, scopes[r.ID], found)
@@ -59,33 +60,37 @@ func (s *source) mayRead(ctx context.Context, person identity.User, r repository
 	}
 	var answer verdict
 	err := s.api.Get(ctx, r.path()+"/collaborators/"+url.PathEscape(person.Login)+"/permission", nil, &answer)
-	if rest.Status(err) == http.StatusNotFound {
+	if rest.NotFound(err) {
 		return false, nil
+	}
+	if err != nil {
+		return false, err
 	}
 	// The login may have passed to another account.
 	same := answer.User == nil || person.StableID == "" || answer.User.key() == person.StableID
-	return err == nil && same && answer.Permission != "" && answer.Permission != "none", err
+	hasRole := answer.Permission != "" && answer.Permission != "none"
+	return same && hasRole, nil
 }
 
-// A census is a Sink that notes which documents exist.
-type census struct {
+// An idSink is a Sink that notes which documents exist.
+type idSink struct {
 	mu  sync.Mutex
 	ids map[string]bool
 	err error
 }
 
-func (c *census) Document(d connectors.Document) error {
+func (c *idSink) Document(d connectors.Document) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.ids[d.ID] = true
 	return nil
 }
 
-func (c *census) Incomplete(err error) {
+func (c *idSink) Incomplete(err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.err = err
 }
 
-func (c *census) Refused(_ connectors.Scope, err error) { c.Incomplete(err) }
-func (c *census) Warn(_, _ string)                      {}
+func (c *idSink) Refused(_ connectors.Scope, err error) { c.Incomplete(err) }
+func (c *idSink) Warn(_, _ string)                      {}

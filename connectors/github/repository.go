@@ -9,9 +9,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync/atomic"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/connectors/internal/rest"
@@ -63,8 +60,7 @@ func (r repository) policy() policy.Policy {
 
 // empty reports whether an error only says that a repository has no commits, or no issues.
 func empty(err error) bool {
-	status := rest.Status(err)
-	return status == http.StatusConflict || status == http.StatusGone
+	return rest.HasStatus(err, http.StatusConflict, http.StatusGone)
 }
 
 func (s *source) covers(r repository) bool {
@@ -84,7 +80,8 @@ func (s *source) repositories(ctx context.Context) ([]repository, error) {
 			return nil, errors.New("list the repositories: one has no id or name")
 		}
 		if !seen[r.ID] && s.covers(r) {
-			seen[r.ID], chosen = true, append(chosen, r)
+			seen[r.ID] = true
+			chosen = append(chosen, r)
 			s.names.Store(r.ID, r.FullName)
 		}
 	}
@@ -101,7 +98,8 @@ func (s *source) find(ctx context.Context, ids []int64) (found []repository, err
 		r, err := s.confirm(ctx, repository{ID: id, FullName: name.(string)})
 		if errors.Is(err, connectors.ErrRefused) {
 			return s.repositories(ctx)
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 		found = append(found, r)
@@ -112,9 +110,10 @@ func (s *source) find(ctx context.Context, ids []int64) (found []repository, err
 // confirm reads a repository again. Requests go by name, and names change hands, so what was read
 // under a name is believed only if the name still has the same id afterwards.
 func (s *source) confirm(ctx context.Context, r repository) (now repository, err error) {
-	switch err := s.api.Get(ctx, r.path(), nil, &now); {
+	err = s.api.Get(ctx, r.path(), nil, &now)
+	switch {
 	case denied(err):
-		return now, fmt.Errorf("%w: %w", connectors.ErrRefused, err)
+		return now, rest.Refused(err)
 	case err != nil:
 		return now, err
 	case now.ID != r.ID || now.FullName != r.FullName || !s.covers(now):
@@ -129,38 +128,31 @@ const (
 	// workers stays far below GitHub's secondary rate limits.
 	workers = 4
 	// maxFaults is how many repositories may fail before the service counts as down.
-	maxFaults = 20
+	maxFaults = rest.ToleratedErrors
 )
 
-// each visits repositories side by side. An error that concerns one alone goes to passing.
-func each(ctx context.Context, repositories []repository, visit func(context.Context, int) error, passing func(error)) error {
-	group, inner := errgroup.WithContext(ctx)
-	group.SetLimit(workers)
-	var faults atomic.Int64
-	for i, r := range repositories {
-		group.Go(func() error {
-			if inner.Err() != nil {
-				return nil
-			}
-			err := visit(inner, i)
-			if err == nil {
-				return nil
-			}
-			if err = fmt.Errorf("%s: %w", r.FullName, err); inner.Err() != nil || fatal(err) || faults.Add(1) > maxFaults {
-				return err
-			}
-			passing(err)
+// each visits several repositories at once. An error that concerns only one of them goes to
+// report, until there are so many that GitHub seems to be down.
+func each(ctx context.Context, repositories []repository, visit func(context.Context, int) error, report func(error)) error {
+	budget := rest.NewBudget(maxFaults)
+	return rest.Each(ctx, workers, len(repositories), func(ctx context.Context, i int) error {
+		err := visit(ctx, i)
+		if err == nil {
 			return nil
-		})
-	}
-	if err := group.Wait(); err != nil {
-		return err
-	}
-	return ctx.Err()
+		}
+		err = fmt.Errorf("%s: %w", repositories[i].FullName, err)
+		budget.Spend(err)
+		if ctx.Err() != nil || fatal(err) || budget.Exhausted() {
+			return err
+		}
+		report(err)
+		return nil
+	})
 }
 
+// fatal reports whether a run should end with an error, rather than go on to the next repository.
 func fatal(err error) bool {
-	status := rest.Status(err)
-	return status == http.StatusUnauthorized || status == http.StatusTooManyRequests || errors.As(err, new(sinkError)) ||
-		errors.As(err, new(*rest.CredentialsError)) || errors.Is(err, rest.ErrThrottled) || errors.Is(err, rest.ErrCursorRepeats)
+	rateLimited := rest.HasStatus(err, http.StatusTooManyRequests)
+	sinkFailed := errors.As(err, new(sinkError))
+	return rest.Fatal(err) || rateLimited || sinkFailed || errors.Is(err, rest.ErrCursorRepeats)
 }

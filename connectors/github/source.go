@@ -50,7 +50,7 @@ func (s *source) Check(ctx context.Context) error {
 	switch {
 	case rest.Status(err) == http.StatusUnauthorized:
 		return fmt.Errorf("the credentials are wrong, expired or revoked: %w", err)
-	case rest.Status(err) == http.StatusNotFound:
+	case rest.NotFound(err):
 		return fmt.Errorf("no organisation %s; check `organization`, and that `url` ends in /api/v3 for Enterprise Server: %w", s.Organization, err)
 	case err != nil:
 		return needs("Members", err)
@@ -118,9 +118,10 @@ func checkScopes(header http.Header) error {
 	if !slices.Contains(has, "repo") {
 		missing = append(missing, "repo")
 	}
-	if !slices.ContainsFunc(has, func(scope string) bool {
+	readsOrganization := slices.ContainsFunc(has, func(scope string) bool {
 		return strings.HasSuffix(scope, ":org") && !strings.HasPrefix(scope, "manage_")
-	}) {
+	})
+	if !readsOrganization {
 		missing = append(missing, "read:org")
 	}
 	if missing != nil {

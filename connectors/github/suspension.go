@@ -9,8 +9,7 @@ import (
 	"regexp"
 	"sync"
 
-	"golang.org/x/sync/errgroup"
-
+	"github.com/aclsync/aclsync/connectors/internal/rest"
 	"github.com/aclsync/aclsync/identity"
 )
 
@@ -25,7 +24,8 @@ type profile struct {
 // suspended asks Enterprise Server about one account, since its lists do not say.
 func (s *source) suspended(ctx context.Context, login, key string) (bool, error) {
 	var profile profile
-	switch err := s.api.Get(ctx, "/users/"+url.PathEscape(login), nil, &profile); {
+	err := s.api.Get(ctx, "/users/"+url.PathEscape(login), nil, &profile)
+	switch {
 	case err != nil:
 		return false, err
 	case profile.key() != key:
@@ -44,7 +44,8 @@ func (s *source) markDeprovisioned(listing *identity.Listing) {
 	var logins []string
 	for i, u := range listing.Users {
 		if hashedLogin.MatchString(u.Login) && s.managed(u.Login) {
-			listing.Users[i].Disabled, logins = true, append(logins, u.Login)
+			listing.Users[i].Disabled = true
+			logins = append(logins, u.Login)
 		}
 	}
 	if logins != nil {
@@ -64,28 +65,33 @@ func (s *source) markSuspended(ctx context.Context, listing *identity.Listing) e
 		unknown int
 		example error
 	)
-	group, inner := errgroup.WithContext(ctx)
-	group.SetLimit(workers)
-	var faults int
-	for i := range listing.Users {
-		group.Go(func() (err error) {
-			u := &listing.Users[i]
-			// After a fatal fault the reading is incomplete, and gives nobody anything.
-			if u.Disabled, err = s.suspended(inner, u.Login, u.StableID); err == nil || inner.Err() != nil || fatal(err) {
-				return err
-			}
-			mu.Lock()
-			defer mu.Unlock()
-			u.Principals, unknown, example = nil, unknown+1, fmt.Errorf("%s: %w", u.Login, err)
-			if !denied(err) && !errors.Is(err, errSuspensionUntold) {
-				if faults++; faults > maxFaults {
-					return example
-				}
-			}
+	budget := rest.NewBudget(maxFaults)
+	err := rest.Each(ctx, workers, len(listing.Users), func(ctx context.Context, i int) error {
+		u := &listing.Users[i]
+		suspended, err := s.suspended(ctx, u.Login, u.StableID)
+		if err == nil {
+			u.Disabled = suspended
 			return nil
-		})
-	}
-	err := group.Wait()
+		}
+		// Such an error makes the whole listing incomplete, so nobody gains access from it.
+		if ctx.Err() != nil || fatal(err) {
+			return err
+		}
+		u.Principals = nil
+		err = fmt.Errorf("%s: %w", u.Login, err)
+		mu.Lock()
+		defer mu.Unlock()
+		unknown++
+		example = err
+		if denied(err) || errors.Is(err, errSuspensionUntold) {
+			return nil
+		}
+		budget.Spend(err)
+		if budget.Exhausted() {
+			return err
+		}
+		return nil
+	})
 	if unknown > 0 {
 		listing.Warnings = append(listing.Warnings, fmt.Sprintf("accounts that find nothing, since they may be suspended: %d, such as %v", unknown, example))
 	}

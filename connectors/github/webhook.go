@@ -3,9 +3,6 @@ package github
 import (
 	"bytes"
 	"cmp"
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -13,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/internal/signature"
 )
 
 type event struct {
@@ -32,9 +30,7 @@ func (s *source) Receive(d connectors.Delivery) (connectors.Receipt, error) {
 	if name == "" {
 		return connectors.Receipt{}, connectors.ErrOtherScheme
 	}
-	mac := hmac.New(sha256.New, []byte(d.Secret))
-	mac.Write(d.Body)
-	if d.Secret == "" || !hmac.Equal([]byte(d.Header.Get("X-Hub-Signature-256")), []byte("sha256="+hex.EncodeToString(mac.Sum(nil)))) {
+	if !signature.Valid(d.Secret, d.Body, d.Header.Get("X-Hub-Signature-256")) {
 		return connectors.Receipt{}, connectors.ErrUnsigned
 	}
 	payload := d.Body
@@ -53,7 +49,9 @@ func (e event) hint(name string) (hint connectors.Hint) {
 	switch name {
 	case "push":
 		// Only the default branch is indexed.
-		if branch := e.Repository.DefaultBranch; branch == "" || e.Ref == "" || strings.TrimPrefix(e.Ref, "refs/heads/") == branch {
+		branch := e.Repository.DefaultBranch
+		branchUnknown := branch == "" || e.Ref == ""
+		if branchUnknown || strings.TrimPrefix(e.Ref, "refs/heads/") == branch {
 			hint = e.below("/" + partFiles)
 		}
 	case "issues", "issue_comment", "pull_request", "pull_request_review", "pull_request_review_comment":

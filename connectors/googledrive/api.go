@@ -62,7 +62,8 @@ func list[T any](ctx context.Context, c caller, path, name, fields string, query
 				return "", fmt.Errorf("read a page of %s: %w", name, err)
 			}
 		}
-		all, incomplete = append(all, rows...), incomplete || gjson.GetBytes(page, "incompleteSearch").Bool()
+		all = append(all, rows...)
+		incomplete = incomplete || gjson.GetBytes(page, "incompleteSearch").Bool()
 		return gjson.GetBytes(page, "nextPageToken").Str, nil
 	})
 	if err == nil && incomplete {
@@ -87,13 +88,11 @@ func throttled(refusal *rest.StatusError) (time.Duration, bool) {
 	return 0, false
 }
 
-func notFound(err error) bool { return rest.Status(err) == http.StatusNotFound }
-
-// denied tells a lasting refusal from a passing fault.
+// denied tells a lasting refusal from a temporary error. Each user has a token of their own, so a
+// rejected token concerns only that user.
 func denied(err error) bool {
 	if failure, ok := errors.AsType[*rest.CredentialsError](err); ok {
 		return errors.Is(failure.Cause, errNoAccount)
 	}
-	status := rest.Status(err)
-	return status == http.StatusUnauthorized || status == http.StatusForbidden || status == http.StatusNotFound || errors.Is(err, errNoManager)
+	return rest.Denied(err, http.StatusUnauthorized) || errors.Is(err, errNoManager)
 }

@@ -44,10 +44,12 @@ type accountKey struct {
 
 // parseKey quotes nothing of the key in its errors.
 func parseKey(text string) (key accountKey, err error) {
-	if json.NewDecoder(textfile.NewReader(strings.NewReader(text))).Decode(&key) != nil || key.Type != "service_account" || key.Email == "" {
+	err = json.NewDecoder(textfile.NewReader(strings.NewReader(text))).Decode(&key)
+	if err != nil || key.Type != "service_account" || key.Email == "" {
 		return key, errors.New(`want the JSON key of a service account, which has "type": "service_account"; for a file, use credentials_file`)
 	}
-	if key.private = jwt.ParseKey(key.PEM); key.private == nil {
+	key.private = jwt.ParseKey(key.PEM)
+	if key.private == nil {
 		return key, errors.New("its private_key is damaged, or is not an RSA key")
 	}
 	return key, nil
@@ -64,10 +66,12 @@ type delegation struct {
 	holders sync.Map
 }
 
-// meet drops the token of an address's earlier holder, with which we would go on acting as them.
-func (d *delegation) meet(u user) {
+// noteHolder records which account has an address. If the address has changed hands, it drops the
+// cached token, which would go on acting as the earlier account.
+func (d *delegation) noteHolder(u user) {
 	address := identity.FoldName(u.Email)
-	if earlier, known := d.holders.Swap(address, u.ID); known && earlier != u.ID {
+	earlier, known := d.holders.Swap(address, u.ID)
+	if known && earlier != u.ID {
 		d.tokens.Delete([2]string{address, scopeDrive})
 	}
 }
@@ -100,13 +104,13 @@ func (d *delegation) issue(ctx context.Context, user, scope string) (string, tim
 
 // assertion returns the signed request of RFC 7523.
 func (d *delegation) assertion(user, scope string, now time.Time) (string, error) {
-	type claims struct {
-		Issuer   string `json:"iss"`
-		Subject  string `json:"sub"`
-		Scope    string `json:"scope"`
-		Audience string `json:"aud"`
-		Issued   int64  `json:"iat"`
-		Expires  int64  `json:"exp"`
-	}
-	return jwt.Signer{Key: d.key.private, KeyID: d.key.KeyID}.Sign(claims{d.key.Email, user, scope, audience, now.Unix(), now.Add(time.Hour).Unix()})
+	signer := jwt.Signer{Key: d.key.private, KeyID: d.key.KeyID}
+	return signer.Sign(jwt.Claims{
+		"iss":   d.key.Email,
+		"sub":   user,
+		"scope": scope,
+		"aud":   audience,
+		"iat":   now.Unix(),
+		"exp":   now.Add(time.Hour).Unix(),
+	})
 }

@@ -68,19 +68,20 @@ func (s *settings) Validate(check *config.Checker) {
 			check.Fault("user_mapping", "want a mail address on both sides of %q", from)
 		}
 	}
-	if _, err := usermap.Fold(s.UserMapping); err != nil {
-		check.Fault("user_mapping", "%v", err)
-	}
-	if u, err := url.Parse(s.WebhookURL); s.WebhookURL != "" && (err != nil || u.Scheme != "https" || u.Host == "") {
+	usermap.Check(check, s.UserMapping)
+	if s.WebhookURL != "" && !isHTTPS(s.WebhookURL) {
 		check.Fault("webhook_url", "want an address that starts with https://, since Google delivers to no other")
-	} else if s.WebhookURL != "" && !check.Has("webhook_secret") && !check.Has("webhook_secret_file") {
-		check.Fault("webhook_url", "needs webhook_secret")
+	} else {
+		rest.CheckWebhookSecret(check, s.WebhookURL)
 	}
 	for key, address := range map[string]string{"drive_url": s.DriveURL, "admin_url": s.AdminURL, "token_url": s.TokenURL} {
-		if _, err := rest.ParseBase(address); err != nil {
-			check.Fault(key, "%v", err)
-		}
+		rest.CheckAddress(check, key, address)
 	}
+}
+
+func isHTTPS(address string) bool {
+	parsed, err := url.Parse(address)
+	return err == nil && parsed.Scheme == "https" && parsed.Host != ""
 }
 
 // NewSource implements connectors.SourceConfig.

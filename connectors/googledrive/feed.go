@@ -17,7 +17,8 @@ import (
 )
 
 // A cursor has each space's place in its change log. That is empty if the log could not be read.
-// Under its id and restricted, a shared drive also has its restrictions, which its log may not mention.
+// A shared drive's restrictions are stored too, under its id followed by restricted, because its log
+// may not mention a change to them.
 type cursor map[string]string
 
 const restricted = "/restricted"
@@ -37,20 +38,23 @@ func (s *source) Changes(ctx context.Context, text string) ([]connectors.Scope, 
 	return s.advance(ctx, last)
 }
 
-// advance is given nil before a full listing.
+// advance returns what has changed since the last cursor, and the next cursor. Before a full listing, last is nil.
 func (s *source) advance(ctx context.Context, last cursor) ([]connectors.Scope, string, error) {
 	t, err := s.readTenant(ctx)
 	if err != nil {
 		return nil, "", err
 	}
-	found, tokens := make([][]string, len(t.spaces)), make([]string, len(t.spaces))
-	err = each(ctx, len(t.spaces), func(ctx context.Context, i int) (err error) {
+	found := make([][]string, len(t.spaces))
+	tokens := make([]string, len(t.spaces))
+	err = rest.Each(ctx, workers, len(t.spaces), func(ctx context.Context, i int) (err error) {
 		sp := t.spaces[i]
 		found[i], tokens[i], err = s.follow(ctx, t, sp, last)
 		if err != nil && !errors.Is(err, connectors.ErrCursorExpired) {
-			// One log's fault must not hold up the others, so its space is listed instead. A space
+			// One log's error must not hold up the others, so its space is listed instead. A space
 			// that is denied gets hidden, and is listed again on every run until it is back.
-			if found[i], tokens[i] = []string{sp.id}, last[sp.id]; denied(err) {
+			found[i] = []string{sp.id}
+			tokens[i] = last[sp.id]
+			if denied(err) {
 				tokens[i] = ""
 			}
 			return nil
@@ -73,8 +77,10 @@ func (s *source) advance(ctx context.Context, last cursor) ([]connectors.Scope, 
 		delete(last, sp.id)
 	}
 	maps.DeleteFunc(last, func(id, _ string) bool { return strings.HasSuffix(id, restricted) })
+	// The spaces that are left in the last cursor no longer exist. Fetching them deletes their documents.
+	changed := slices.AppendSeq(slices.Concat(found...), maps.Keys(last))
 	encoded, err := json.Marshal(next)
-	return scopesOf(slices.AppendSeq(slices.Concat(found...), maps.Keys(last))), string(encoded), err
+	return scopesOf(changed), string(encoded), err
 }
 
 // scopesOf turns the ids of documents and spaces into scopes, none of which contains another.
@@ -82,7 +88,8 @@ func scopesOf(ids []string) (scopes []connectors.Scope) {
 	ids = slices.Compact(slices.Sorted(slices.Values(ids)))
 	for _, id := range ids {
 		spaceID, _, isFile := strings.Cut(id, "/")
-		if _, whole := slices.BinarySearch(ids, spaceID); !isFile || !whole {
+		_, wholeSpace := slices.BinarySearch(ids, spaceID)
+		if !isFile || !wholeSpace {
 			scopes = append(scopes, connectors.Scope{ID: id, Tree: !isFile})
 		}
 	}
@@ -105,7 +112,8 @@ func (s *source) follow(ctx context.Context, t *tenant, sp space, last cursor) (
 	}
 	c := s.driveAs(reader)
 	if last[sp.id] == "" {
-		if next, err = startToken(ctx, c, sp); err != nil || last == nil || sp.shared() {
+		next, err = startToken(ctx, c, sp)
+		if err != nil || last == nil || sp.shared() {
 			return []string{sp.id}, next, err
 		}
 		ids, err = t.spacesInFoldersOf(ctx, c, sp)
@@ -117,12 +125,14 @@ func (s *source) follow(ctx context.Context, t *tenant, sp space, last cursor) (
 	}
 	var folders []string
 	for _, change := range changes {
-		switch f := change.File; {
+		f := change.File
+		switch {
 		case change.ChangeType == "drive" && !sp.shared():
 			// The user joined or left a shared drive, which has its own log.
 		case f == nil, f.MimeType == folderType:
 			// What inherits a change is not logged, and what was removed may have been a folder.
-			if ids = append(ids, sp.id); f != nil && f.OwnedByMe {
+			ids = append(ids, sp.id)
+			if f != nil && f.OwnedByMe {
 				folders = append(folders, change.FileID)
 			}
 		default:
@@ -149,11 +159,13 @@ func readLog(ctx context.Context, c caller, sp space, token string) (changes []c
 			"pageToken": {token}, "pageSize": {"1000"}, "includeRemoved": {"true"},
 			"fields": {"nextPageToken,newStartPageToken,changes(changeType,fileId,file(mimeType,ownedByMe))"},
 		}), &page)
-		changes, next = append(changes, page.Changes...), page.NewStartPageToken
+		changes = append(changes, page.Changes...)
+		next = page.NewStartPageToken
 		return page.NextPageToken, err
 	})
-	status := rest.Status(err)
-	if status == http.StatusBadRequest || status == http.StatusNotFound || status == http.StatusGone || err == nil && next == "" {
+	tokenRejected := rest.HasStatus(err, http.StatusBadRequest, http.StatusNotFound, http.StatusGone)
+	noNextToken := err == nil && next == ""
+	if tokenRejected || noNextToken {
 		err = fmt.Errorf("%s: %w", sp.name, connectors.ErrCursorExpired)
 	}
 	return changes, next, err
@@ -174,14 +186,15 @@ func (t *tenant) spacesInFoldersOf(ctx context.Context, c caller, sp space) ([]s
 
 // spacesBelow returns the My Drives of everyone who owns something in the folders, however deep.
 func (t *tenant) spacesBelow(ctx context.Context, c caller, sp space, folders []string) ([]string, error) {
-	seen, owners := map[string]bool{}, map[string]bool{}
+	seen := map[string]bool{}
+	owners := map[string]bool{}
 	for i := 0; i < len(folders); i++ {
 		if seen[folders[i]] || !wellFormed.MatchString(folders[i]) {
 			continue
 		}
 		seen[folders[i]] = true
 		children, err := listFiles(ctx, c, sp, "'"+folders[i]+"' in parents", "id,mimeType,owners(emailAddress)")
-		if err != nil && !notFound(err) {
+		if err != nil && !rest.NotFound(err) {
 			return nil, err
 		}
 		for _, child := range children {

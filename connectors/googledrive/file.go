@@ -39,7 +39,8 @@ func (f file) documentIn(sp space) bool {
 	if f.Trashed || f.MimeType == folderType || f.MimeType == shortcutType {
 		return false
 	}
-	return f.DriveID == sp.id || !sp.shared() && f.DriveID == "" && f.OwnedByMe
+	inMyDrive := !sp.shared() && f.DriveID == "" && f.OwnedByMe
+	return f.DriveID == sp.id || inMyDrive
 }
 
 func filePath(id string) string { return "files/" + url.PathEscape(id) }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/connectors/internal/rest"
 )
 
 // List implements connectors.Source.
@@ -31,9 +32,12 @@ func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink conn
 	if err != nil {
 		return err
 	}
-	whole, some := map[string]bool{}, map[string][]string{}
+	// whole has the spaces to list, where "" stands for all. some has the files to look up, by space.
+	whole := map[string]bool{}
+	some := map[string][]string{}
 	for _, scope := range scopes {
-		if spaceID, fileID, ok := splitID(scope.ID); ok && fileID != "" {
+		spaceID, fileID, ok := splitID(scope.ID)
+		if ok && fileID != "" {
 			some[spaceID] = append(some[spaceID], fileID)
 		} else if scope.Tree {
 			whole[scope.ID] = true
@@ -45,18 +49,20 @@ func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink conn
 		}
 	}
 	defer t.reportDenied(sink.Warn)
-	return each(ctx, len(t.spaces), func(ctx context.Context, i int) error {
+	return rest.Each(ctx, workers, len(t.spaces), func(ctx context.Context, i int) error {
 		sp := t.spaces[i]
-		if !whole[""] && !whole[sp.id] && some[sp.id] == nil {
+		listAll := whole[""] || whole[sp.id]
+		if !listAll && some[sp.id] == nil {
 			return nil
 		}
 		l := listing{tenant: t, space: sp, sink: sink}
 		reader, err := s.reader(ctx, t, sp)
 		if err != nil {
-			l.fault("", err)
+			l.reportError("", err)
 			return nil
 		}
-		if l.caller = s.driveAs(reader); whole[""] || whole[sp.id] {
+		l.caller = s.driveAs(reader)
+		if listAll {
 			return l.all(ctx)
 		}
 		return l.some(ctx, some[sp.id])
@@ -71,8 +77,8 @@ type listing struct {
 	sink   connectors.Sink
 }
 
-// fault accounts for one file, or with no id for the whole space.
-func (l listing) fault(fileID string, err error) {
+// reportError tells the sink that a file could not be read. An empty id stands for the whole space.
+func (l listing) reportError(fileID string, err error) {
 	scope := connectors.Scope{ID: strings.TrimSuffix(l.space.id+"/"+fileID, "/"), Tree: fileID == ""}
 	if denied(err) {
 		l.sink.Refused(scope, fmt.Errorf("%s: %w", l.space.name, err))
@@ -88,7 +94,8 @@ func (l listing) all(ctx context.Context) error {
 	}
 	files, err := listFiles(ctx, l.caller, l.space, search, fileFields)
 	if err != nil {
-		if l.fault("", err); denied(err) {
+		l.reportError("", err)
+		if denied(err) {
 			return nil
 		}
 	}
@@ -106,13 +113,14 @@ func (l listing) all(ctx context.Context) error {
 func (l listing) some(ctx context.Context, ids []string) error {
 	var files []file
 	for _, id := range slices.Compact(slices.Sorted(slices.Values(ids))) {
-		// Drive has aliases for ids, such as "root".
-		if f, err := getFile(ctx, l.caller, id, fileFields); err == nil && f.ID == id {
+		f, err := getFile(ctx, l.caller, id, fileFields)
+		switch {
+		case err == nil && f.ID == id: // The ids differ if the one asked for is an alias, such as "root".
 			files = append(files, f)
-		} else if ctx.Err() != nil {
+		case ctx.Err() != nil:
 			return ctx.Err()
-		} else if err != nil && !notFound(err) {
-			l.fault(id, err)
+		case err != nil && !rest.NotFound(err):
+			l.reportError(id, err)
 		}
 	}
 	return l.report(ctx, newResolver(l.tenant, l.caller, l.space), files)
@@ -127,10 +135,10 @@ func (l listing) report(ctx context.Context, r *resolver, files []file) error {
 		switch {
 		case ctx.Err() != nil:
 			return ctx.Err()
-		case notFound(err):
+		case rest.NotFound(err):
 			// It has gone since it was listed.
 		case err != nil:
-			// Even a passing fault hides it: its permissions may just have changed.
+			// Even a temporary error hides it: its permissions may just have changed.
 			l.sink.Refused(connectors.Scope{ID: d.ID}, fmt.Errorf("%s: %w", l.space.name, err))
 		default:
 			if err := l.sink.Document(d); err != nil {

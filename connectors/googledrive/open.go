@@ -29,12 +29,20 @@ func (s *source) Open(ctx context.Context, d connectors.Document) (connectors.Co
 	for attempt := range openAttempts {
 		data, errData := ref.download(ctx)
 		now, err := ref.again(ctx, d)
-		// A file that someone is typing in never keeps its version for long.
-		settled := err == nil && (now.Ref.(reference).version == ref.version || attempt > 0 && bytes.Equal(now.Policy.AppendKey(nil), d.Policy.AppendKey(nil)))
-		if settled && errData != nil && attempt > 0 {
-			// On any other error the engine would fall back on the permissions that were listed.
+		retried := attempt > 0
+		settled := false
+		if err == nil {
+			sameVersion := now.Ref.(reference).version == ref.version
+			samePolicy := bytes.Equal(now.Policy.AppendKey(nil), d.Policy.AppendKey(nil))
+			// A file that someone is typing in never keeps its version for long, so on a retry it is
+			// enough that its permissions stayed the same.
+			settled = sameVersion || (retried && samePolicy)
+		}
+		if settled && retried && errData != nil {
+			// On any other error the sync would fall back on the permissions that were listed.
 			return connectors.Content{}, fmt.Errorf("%w: it changed, and then: %w", connectors.ErrRefused, errData)
-		} else if settled {
+		}
+		if settled {
 			return connectors.Content{Document: d, Data: data}, errData
 		}
 		if data != nil {
@@ -43,7 +51,8 @@ func (s *source) Open(ctx context.Context, d connectors.Document) (connectors.Co
 		if err != nil {
 			return connectors.Content{}, err
 		}
-		d, ref = now, now.Ref.(reference)
+		d = now
+		ref = now.Ref.(reference)
 	}
 	return connectors.Content{}, fmt.Errorf("%w: its sharing keeps changing", connectors.ErrRefused)
 }
@@ -51,14 +60,15 @@ func (s *source) Open(ctx context.Context, d connectors.Document) (connectors.Co
 // again returns the document as it is now, which is d if the file has not changed.
 func (ref reference) again(ctx context.Context, d connectors.Document) (connectors.Document, error) {
 	f, err := getFile(ctx, ref.caller, ref.fileID, fileFields)
-	if notFound(err) || err == nil && !f.documentIn(ref.space) {
+	leftSpace := err == nil && !f.documentIn(ref.space)
+	if rest.NotFound(err) || leftSpace {
 		return d, connectors.ErrGone
 	}
 	if err == nil && f.Version != ref.version {
 		d, err = newResolver(ref.tenant, ref.caller, ref.space).document(ctx, f)
 	}
 	if err != nil {
-		return d, fmt.Errorf("%w: %w", connectors.ErrRefused, err)
+		return d, rest.Refused(err)
 	}
 	return d, nil
 }
@@ -67,7 +77,8 @@ func (ref reference) again(ctx context.Context, d connectors.Document) (connecto
 func (ref reference) download(ctx context.Context) (io.ReadCloser, error) {
 	request := rest.Request{URL: filePath(ref.fileID), Query: url.Values{"alt": {"media"}, "supportsAllDrives": {"true"}}, Credentials: ref.caller.credentials}
 	if slices.Contains(exported, ref.mimeType) {
-		request.URL, request.Query = request.URL+"/export", url.Values{"mimeType": {"application/pdf"}}
+		request.URL = request.URL + "/export"
+		request.Query = url.Values{"mimeType": {"application/pdf"}}
 	} else if strings.HasPrefix(ref.mimeType, nativeType) {
 		return nil, nil
 	}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -60,7 +59,7 @@ func (s *source) members(ctx context.Context, groupID string, derived bool) ([]i
 			principals = append(principals, kind.Of(m.ID))
 		}
 	}
-	if notFound(err) {
+	if rest.NotFound(err) {
 		return nil, nil // It was deleted after it was listed.
 	}
 	return principals, err
@@ -77,24 +76,28 @@ func (s *source) Identities(ctx context.Context) (identity.Listing, error) {
 		listing.GroupsMissing = true
 		return listing, err
 	}
-	groups, faults := make([][]identity.Group, len(t.groups)+len(t.spaces)), make([]error, len(t.groups)+len(t.spaces))
-	_ = each(ctx, len(groups), func(ctx context.Context, i int) error {
+	groups := make([][]identity.Group, len(t.groups)+len(t.spaces))
+	errs := make([]error, len(t.groups)+len(t.spaces))
+	_ = rest.Each(ctx, workers, len(groups), func(ctx context.Context, i int) error {
 		if i < len(t.groups) {
-			groups[i], faults[i] = s.readGroup(ctx, t.groups[i])
+			groups[i], errs[i] = s.readGroup(ctx, t.groups[i])
 		} else if sp := t.spaces[i-len(t.groups)]; sp.shared() {
-			groups[i], faults[i] = s.driveGroups(ctx, t, sp)
+			groups[i], errs[i] = s.driveGroups(ctx, t, sp)
 		}
 		return nil
 	})
-	// A refusal lasts. As a fault it would keep every reading incomplete, and so a deleted user in place.
-	for i, fault := range faults {
-		if notFound(fault) || rest.Status(fault) == http.StatusForbidden {
-			listing.Warnings, faults[i] = append(listing.Warnings, fmt.Sprintf("those not listed get no access: %v", fault)), nil
+	// A denial lasts, so it is only a warning. As an error it would make every run incomplete, and an
+	// incomplete run never removes a deleted user.
+	for i, err := range errs {
+		if rest.Denied(err) {
+			listing.Warnings = append(listing.Warnings, fmt.Sprintf("those not listed get no access: %v", err))
+			errs[i] = nil
 		}
 	}
 	t.reportDenied(func(place, message string) { listing.Warnings = append(listing.Warnings, place+" "+message) })
-	listing.Groups, listing.GroupsMissing = slices.Concat(groups...), ctx.Err() != nil
-	return listing, cmp.Or(ctx.Err(), summarize(faults))
+	listing.Groups = slices.Concat(groups...)
+	listing.GroupsMissing = ctx.Err() != nil
+	return listing, cmp.Or(ctx.Err(), summarize(errs))
 }
 
 func (s *source) person(u user) identity.User {
@@ -125,8 +128,9 @@ func (s *source) driveGroups(ctx context.Context, t *tenant, sp space) ([]identi
 	members := identity.Group{Name: sp.name + " (members)", Principals: []identity.Principal{kindMembers.Of(sp.id)}, Unread: err != nil}
 	managers := identity.Group{Name: sp.name + " (managers)", Principals: []identity.Principal{kindManagers.Of(sp.id)}, Unread: err != nil}
 	for _, p := range permissions {
-		// A group's membership has no end date, so one that expires could outlast it.
-		if who := t.grantee(p); who != "" && who != identity.Everyone && p.Expires.IsZero() {
+		// A group membership has no end date, so it would outlast a permission that expires.
+		who := t.grantee(p)
+		if who != "" && who != identity.Everyone && p.Expires.IsZero() {
 			members.Members = append(members.Members, who)
 			if p.Role == roleManager {
 				managers.Members = append(managers.Members, who)
@@ -137,11 +141,11 @@ func (s *source) driveGroups(ctx context.Context, t *tenant, sp space) ([]identi
 }
 
 // summarize keeps an error short when thousands of things fail alike.
-func summarize(faults []error) error {
+func summarize(errs []error) error {
 	const shown = 3
-	faults = slices.DeleteFunc(faults, func(err error) bool { return err == nil })
-	if more := len(faults) - shown; more > 0 {
-		faults = append(faults[:shown], fmt.Errorf("and %d more", more))
+	errs = slices.DeleteFunc(errs, func(err error) bool { return err == nil })
+	if more := len(errs) - shown; more > 0 {
+		errs = append(errs[:shown], fmt.Errorf("and %d more", more))
 	}
-	return errors.Join(faults...)
+	return errors.Join(errs...)
 }

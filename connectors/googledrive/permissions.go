@@ -44,9 +44,11 @@ func listPermissions(ctx context.Context, c caller, id string, query url.Values)
 func (t *tenant) grantee(p permission) identity.Principal {
 	switch {
 	case p.Deleted || p.View != "" || !slices.Contains(readingRoles, p.Role):
+		return ""
 	case p.Type == "user" || p.Type == "group":
 		// An outside account can have the address of one of our groups.
-		if who := t.principals[identity.FoldName(p.EmailAddress)]; who.Kind() == identity.Kind(p.Type) {
+		who := t.principals[identity.FoldName(p.EmailAddress)]
+		if who.Kind() == identity.Kind(p.Type) {
 			return who
 		}
 	case p.Type == "domain" && p.Discoverable && p.Domain != "":

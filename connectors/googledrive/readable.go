@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/aclsync/aclsync/connectors/internal/rest"
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/identity/policy"
 )
@@ -19,14 +20,16 @@ func (s *source) Readable(ctx context.Context, person identity.User, holds []ide
 	var account user
 	err := s.directoryFor(scopeUsers).get(ctx, "users/"+url.PathEscape(person.StableID), url.Values{"fields": {userFields}}, &account)
 	switch {
-	case notFound(err) || err == nil && !account.active():
+	case rest.NotFound(err):
 		return verdicts, nil
 	case err != nil:
 		return nil, err
+	case !account.active():
+		return verdicts, nil
 	case account.Guest:
 		return nil, fmt.Errorf("act as a guest: %w", errors.ErrUnsupported)
 	}
-	s.delegation.meet(account)
+	s.delegation.noteHolder(account)
 	links := linkCheck{source: s, holds: holds, readers: map[string]string{}}
 	for i, id := range ids {
 		spaceID, fileID, ok := splitID(id)
@@ -46,7 +49,8 @@ func (s *source) Readable(ctx context.Context, person identity.User, holds []ide
 	return verdicts, nil
 }
 
-// A linkCheck corrects Google's verdicts for one person: to ask for a file by its id is to hold its link.
+// A linkCheck corrects Google's verdicts for one person. Google treats a request by id as if the
+// person had the file's link, but a search must not show files that are shared only by link.
 type linkCheck struct {
 	source *source
 	holds  []identity.Principal
@@ -76,14 +80,16 @@ func (l linkCheck) needsLink(ctx context.Context, spaceID, fileID string) (bool,
 		return false, err
 	}
 	entries, err := t.entries(ctx, permissions)
-	return !policy.Policy{{Entries: entries}}.Allows(func(p identity.Principal) bool { return slices.Contains(l.holds, p) }, time.Now()), err
+	holds := func(p identity.Principal) bool { return slices.Contains(l.holds, p) }
+	allowedWithoutLink := policy.Policy{{Entries: entries}}.Allows(holds, time.Now())
+	return !allowedWithoutLink, err
 }
 
 func (p permission) linkOnly() bool {
 	return (p.Type == "domain" || p.Type == "anyone") && !p.Discoverable
 }
 
-// A recentTenant spares an audit a reading of the directory for each person. Syncs never use it.
+// A recentTenant saves an audit from reading the directory again for each person. Syncs never use it.
 type recentTenant struct {
 	mu     sync.Mutex
 	tenant *tenant
@@ -98,7 +104,8 @@ func (r *recentTenant) get(ctx context.Context, s *source) (*tenant, error) {
 		if err != nil {
 			return nil, err
 		}
-		r.tenant, r.read = t, time.Now()
+		r.tenant = t
+		r.read = time.Now()
 	}
 	return r.tenant, nil
 }

@@ -44,7 +44,8 @@ func (r *resolver) restrict(ctx context.Context, p policy.Policy) (policy.Policy
 	if r.errDrive != nil {
 		return nil, fmt.Errorf("read its restrictions: %w", r.errDrive)
 	}
-	members, managers := kindMembers.Of(r.space.id), kindManagers.Of(r.space.id)
+	members := kindMembers.Of(r.space.id)
+	managers := kindManagers.Of(r.space.id)
 	others := slices.ContainsFunc(p[0].Entries, func(e policy.Entry) bool { return e.Principal != members && e.Principal != managers })
 	if r.drive.Restrictions.MembersOnly && others {
 		p = p.And(policy.AnyOf(r.space.name+" is for its members only", members))

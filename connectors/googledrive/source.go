@@ -37,30 +37,30 @@ var _ interface {
 
 // Check implements connectors.Source and connectors.Directory.
 func (s *source) Check(ctx context.Context) error {
-	var faults []error
+	var errs []error
 	probe := func(c caller, path string, query url.Values) {
 		query.Set("fields", "nextPageToken")
 		if err := c.get(ctx, path, query, nil); err != nil {
-			faults = append(faults, s.adminFault(path, err))
+			errs = append(errs, s.adminError(path, err))
 		}
 	}
 	probe(s.directoryFor(scopeUsers), "users", ofCustomer("1"))
 	probe(s.directoryFor(scopeGroups), "groups", ofCustomer("1"))
 	probe(s.driveAs(s.Admin), "drives", url.Values{"pageSize": {"1"}, "useDomainAdminAccess": {fmt.Sprint(s.SharedDrives)}})
-	if len(faults) > 0 {
-		return errors.Join(faults...)
+	if len(errs) > 0 {
+		return errors.Join(errs...)
 	}
 	t, err := s.readTenant(ctx)
 	if err != nil {
 		return err
 	}
 	for _, name := range t.unmatched {
-		faults = append(faults, fmt.Errorf("exclude: %q is neither a user's primary address nor a shared drive's id", name))
+		errs = append(errs, fmt.Errorf("exclude: %q is neither a user's primary address nor a shared drive's id", name))
 	}
-	return errors.Join(faults...)
+	return errors.Join(errs...)
 }
 
-func (s *source) adminFault(what string, err error) error {
+func (s *source) adminError(what string, err error) error {
 	if rest.Status(err) == http.StatusForbidden {
 		return fmt.Errorf("list %s: %s needs the administrator's privilege to do so, and the API must be enabled in the service account's project: %w", what, s.Admin, err)
 	}

@@ -10,12 +10,10 @@ import (
 	"strings"
 	"sync"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/aclsync/aclsync/identity"
 )
 
-// A tenant is one reading of the organisation's accounts, groups and drives.
+// A tenant is the organisation's accounts, groups and drives, as read at one time.
 type tenant struct {
 	source *source
 	users  []user
@@ -62,25 +60,30 @@ func myDriveID(account identity.Principal) string {
 func (s *source) readTenant(ctx context.Context) (t *tenant, err error) {
 	t = &tenant{source: s, staff: identity.Nobody, principals: map[string]identity.Principal{}, actors: map[identity.Principal]string{}}
 	t.users, err = list[user](ctx, s.directoryFor(scopeUsers), "users", "users", userFields, ofCustomer("500"))
-	if t.users = distinct(t.users, func(u user) string { return u.ID }); err != nil {
-		return t, s.adminFault("users", err)
+	t.users = distinct(t.users, func(u user) string { return u.ID })
+	if err != nil {
+		return t, s.adminError("users", err)
 	}
-	if t.groups, err = list[group](ctx, s.directoryFor(scopeGroups), "groups", "groups", "id,email,aliases", ofCustomer("200")); err != nil {
-		return t, s.adminFault("groups", err)
+	t.groups, err = list[group](ctx, s.directoryFor(scopeGroups), "groups", "groups", "id,email,aliases", ofCustomer("200"))
+	if err != nil {
+		return t, s.adminError("groups", err)
 	}
 	for _, g := range t.groups {
 		t.name(identity.KindGroup.Of(g.ID), append(g.Aliases, g.Email))
 	}
 	unmatched := maps.Clone(s.excluded)
 	for _, u := range t.users {
-		account, address := identity.KindUser.Of(u.ID), identity.FoldName(u.Email)
+		account := identity.KindUser.Of(u.ID)
+		address := identity.FoldName(u.Email)
 		t.name(account, append(u.Aliases, address))
-		if delete(unmatched, address); !u.active() || u.Guest {
+		delete(unmatched, address)
+		if !u.active() || u.Guest {
 			continue
 		}
-		s.delegation.meet(u)
+		s.delegation.noteHolder(u)
 		t.staff = kindCustomer.Of(u.Customer)
-		if t.actors[account] = address; s.MyDrives && !s.excluded[address] {
+		t.actors[account] = address
+		if s.MyDrives && !s.excluded[address] {
 			t.spaces = append(t.spaces, space{id: myDriveID(account), name: "My Drive of " + address, owner: address})
 		}
 	}
@@ -88,15 +91,17 @@ func (s *source) readTenant(ctx context.Context) (t *tenant, err error) {
 		query := url.Values{"pageSize": {"100"}, "useDomainAdminAccess": {"true"}}
 		drives, err := list[sharedDrive](ctx, s.driveAs(s.Admin), "drives", "drives", "id,name,"+restrictionFields, query)
 		if err != nil {
-			return t, s.adminFault("drives", err)
+			return t, s.adminError("drives", err)
 		}
 		for _, d := range drives {
-			if delete(unmatched, d.ID); !s.excluded[d.ID] {
+			delete(unmatched, d.ID)
+			if !s.excluded[d.ID] {
 				t.spaces = append(t.spaces, space{id: d.ID, name: "shared drive " + d.Name, restrictions: d.Restrictions})
 			}
 		}
 	}
-	t.spaces, t.unmatched = distinct(t.spaces, func(sp space) string { return sp.id }), slices.Sorted(maps.Keys(unmatched))
+	t.spaces = distinct(t.spaces, func(sp space) string { return sp.id })
+	t.unmatched = slices.Sorted(maps.Keys(unmatched))
 	return t, nil
 }
 
@@ -110,8 +115,9 @@ func (t *tenant) name(p identity.Principal, addresses []string) {
 func distinct[T any](rows []T, id func(T) string) []T {
 	seen := map[string]bool{}
 	return slices.DeleteFunc(rows, func(row T) bool {
-		defer func() { seen[id(row)] = true }()
-		return seen[id(row)]
+		repeated := seen[id(row)]
+		seen[id(row)] = true
+		return repeated
 	})
 }
 
@@ -137,10 +143,14 @@ func (s *source) reader(ctx context.Context, t *tenant, sp space) (string, error
 	}
 	var groups []string
 	for _, p := range members {
-		switch who := t.grantee(p); {
-		case p.Role != roleManager:
+		if p.Role != roleManager {
+			continue
+		}
+		who := t.grantee(p)
+		switch {
 		case t.actors[who] != "":
-			if ok, err := t.confirms(ctx, p); ok || err != nil {
+			ok, err := t.confirms(ctx, p)
+			if ok || err != nil {
 				return t.actors[who], err
 			}
 		case who.Kind() == identity.KindGroup:
@@ -161,16 +171,3 @@ func (s *source) reader(ctx context.Context, t *tenant, sp space) (string, error
 
 // workers is how many spaces or groups are read at once.
 const workers = 4
-
-// each calls do with 0 to n-1, a few at a time, until one fails or the context ends.
-func each(ctx context.Context, n int, do func(context.Context, int) error) error {
-	running, inner := errgroup.WithContext(ctx)
-	running.SetLimit(workers)
-	for i := 0; i < n && inner.Err() == nil; i++ {
-		running.Go(func() error { return do(inner, i) })
-	}
-	if err := running.Wait(); err != nil {
-		return err
-	}
-	return ctx.Err()
-}

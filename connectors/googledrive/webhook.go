@@ -14,13 +14,14 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/connectors/internal/rest"
 )
 
 const (
 	// channelLife is asked for. Google allows a week, and may give less.
 	channelLife = 6 * 24 * time.Hour
-	// review is how long a new user or shared drive may go without a channel.
-	review = time.Hour
+	// revisit is how long a new user or shared drive may go without a channel.
+	revisit = time.Hour
 	// maxChannelToken is Google's limit.
 	maxChannelToken = 256
 	// sharedChannel starts the id of a shared drive's channel.
@@ -29,7 +30,8 @@ const (
 
 // Receive implements connectors.Receiver. A delivery says only that some log has grown.
 func (s *source) Receive(d connectors.Delivery) (connectors.Receipt, error) {
-	state, token := d.Header.Get("X-Goog-Resource-State"), d.Header.Get("X-Goog-Channel-Token")
+	state := d.Header.Get("X-Goog-Resource-State")
+	token := d.Header.Get("X-Goog-Channel-Token")
 	switch {
 	case state == "" && token == "":
 		return connectors.Receipt{}, connectors.ErrOtherScheme
@@ -58,7 +60,8 @@ func (c channel) due() time.Time { return c.Opened.Add(c.Expires.Sub(c.Opened) /
 // Subscribe implements connectors.Subscriber. A channel cannot be extended, so a new one is opened
 // before the old one is stopped.
 func (s *source) Subscribe(ctx context.Context, secret, state string) (string, time.Time, error) {
-	old, current := map[string]channel{}, map[string]channel{}
+	old := map[string]channel{}
+	current := map[string]channel{}
 	_ = json.Unmarshal([]byte(state), &old) // Channels that we have lost track of lapse by themselves.
 	var renew time.Time
 	var err error
@@ -71,11 +74,11 @@ func (s *source) Subscribe(ctx context.Context, secret, state string) (string, t
 			return state, renew, errTenant
 		}
 		current, err = s.openChannels(ctx, t, secret, old)
-		renew = time.Now().Add(review)
+		renew = time.Now().Add(revisit)
 	}
 	for id, c := range old {
 		if current[id].ID != c.ID {
-			// One that cannot be stopped lapses too.
+			// A channel that cannot be stopped expires by itself.
 			_ = s.driveAs(c.User).post(ctx, "channels/stop", nil, map[string]string{"id": c.ID, "resourceId": c.Resource}, nil)
 		}
 	}
@@ -96,11 +99,13 @@ func (s *source) openChannels(ctx context.Context, t *tenant, secret string, old
 		current[sp.id] = old[sp.id]
 	}
 	var mu sync.Mutex
-	faults := make([]error, len(t.spaces))
-	err := each(ctx, len(t.spaces), func(ctx context.Context, i int) error {
+	errs := make([]error, len(t.spaces))
+	err := rest.Each(ctx, workers, len(t.spaces), func(ctx context.Context, i int) error {
 		sp := t.spaces[i]
-		// One from before this process started may have another address or secret.
-		if c := old[sp.id]; c.Opened.After(s.started) && time.Now().Before(c.due()) {
+		// A channel from before this process started may have another address or secret.
+		existing := old[sp.id]
+		stillGood := existing.Opened.After(s.started) && time.Now().Before(existing.due())
+		if stillGood {
 			return nil
 		}
 		c, err := s.openChannel(ctx, t, sp, secret)
@@ -109,12 +114,12 @@ func (s *source) openChannels(ctx context.Context, t *tenant, secret string, old
 		if err == nil {
 			current[sp.id] = c
 		} else if !errors.Is(err, errNoManager) {
-			faults[i] = fmt.Errorf("watch %s: %w", sp.name, err)
+			errs[i] = fmt.Errorf("watch %s: %w", sp.name, err)
 		}
 		return nil
 	})
 	maps.DeleteFunc(current, func(_ string, c channel) bool { return c.ID == "" })
-	return current, errors.Join(err, summarize(faults))
+	return current, errors.Join(err, summarize(errs))
 }
 
 func (s *source) openChannel(ctx context.Context, t *tenant, sp space, secret string) (channel, error) {

@@ -39,7 +39,7 @@ type assignment struct {
 // say how Graph's three roles stand for Limited Access and custom levels, so a grant counts only
 // if SharePoint's own assignments, at the address that locate returns, give the right to read.
 func (s *source) readers(ctx context.Context, site site, permissions []permission, locate func() (string, error)) ([]policy.Entry, error) {
-	if s.trustGraphRoles || !slices.ContainsFunc(permissions, func(p permission) bool { return p.Link == nil && p.reads() }) {
+	if s.trustGraphRoles || !slices.ContainsFunc(permissions, permission.readsDirectly) {
 		return site.entries(permissions, func(identity.Principal, time.Time) bool { return true }), nil
 	}
 	address, err := locate()
@@ -50,23 +50,40 @@ func (s *source) readers(ctx context.Context, site site, permissions []permissio
 	if err != nil {
 		return nil, fmt.Errorf("read the role assignments: %w", err)
 	}
-	reading, limited := map[identity.Principal]bool{}, map[identity.Principal]bool{}
+	hasReadingLevel := map[identity.Principal]bool{}
+	hasOtherLevel := map[identity.Principal]bool{}
 	for _, a := range assignments {
 		who := principalOf(a.Member.LoginName, "")
 		if a.Member.PrincipalType == typeSiteGroup {
 			who = site.group(strconv.Itoa(a.Member.ID))
 		}
 		for _, l := range a.RoleDefinitionBindings {
-			reading[who], limited[who] = reading[who] || l.BasePermissions.reads(), limited[who] || !l.BasePermissions.reads()
+			if l.BasePermissions.reads() {
+				hasReadingLevel[who] = true
+			} else {
+				hasOtherLevel[who] = true
+			}
 		}
 	}
 	return site.entries(permissions, func(who identity.Principal, expires time.Time) bool {
-		// Of someone with levels of both sorts, the grant that ends first may be the only one that reads.
-		return reading[who] && (!limited[who] || !slices.ContainsFunc(permissions, func(p permission) bool {
-			sooner := !p.Expires.IsZero() && (expires.IsZero() || p.Expires.Before(expires))
-			return sooner && p.Link == nil && p.reads() && site.assignee(p.Grantee) == who
-		}))
+		if !hasReadingLevel[who] {
+			return false
+		}
+		if !hasOtherLevel[who] {
+			return true
+		}
+		// Nothing says which of their grants has the level that reads. It may be the one that ends
+		// first, so only that one counts.
+		return !site.hasGrantEndingSooner(permissions, who, expires)
 	}), nil
+}
+
+// hasGrantEndingSooner reports whether someone has a direct grant that ends before a time, where zero is never.
+func (s site) hasGrantEndingSooner(permissions []permission, who identity.Principal, expires time.Time) bool {
+	return slices.ContainsFunc(permissions, func(p permission) bool {
+		sooner := !p.Expires.IsZero() && (expires.IsZero() || p.Expires.Before(expires))
+		return sooner && p.readsDirectly() && s.assignee(p.Grantee) == who
+	})
 }
 
 // libraryReaders returns who can read a library's root.

@@ -6,8 +6,6 @@ import (
 	"crypto/rsa"
 	"crypto/sha256"
 	"crypto/tls"
-	"encoding/base64"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/url"
@@ -65,23 +63,20 @@ func (a application) credentials(audience string) rest.Credentials {
 }
 
 func (a application) assertion(now time.Time) (string, error) {
-	return jwt.Signer{Key: a.key, PSS: true, Thumbprint: a.thumbprint[:]}.Sign(struct {
-		Audience  string `json:"aud"`
-		Issuer    string `json:"iss"`
-		Subject   string `json:"sub"`
-		ID        string `json:"jti"`
-		NotBefore int64  `json:"nbf"`
-		Expires   int64  `json:"exp"`
-	}{a.tokenURL, a.id, a.id, rand.Text(), now.Add(-time.Minute).Unix(), now.Add(9 * time.Minute).Unix()})
+	signer := jwt.Signer{Key: a.key, PSS: true, Thumbprint: a.thumbprint[:]}
+	return signer.Sign(jwt.Claims{
+		"aud": a.tokenURL,
+		"iss": a.id,
+		"sub": a.id,
+		"jti": rand.Text(),
+		"nbf": now.Add(-time.Minute).Unix(),
+		"exp": now.Add(9 * time.Minute).Unix(),
+	})
 }
 
 // lacksRole is false for a token that cannot be read, since Microsoft does not promise a format.
 func lacksRole(token, role string) bool {
-	parts := strings.Split(token, ".")
-	if len(parts) != 3 {
-		return false
-	}
 	var claims struct{ Roles []string }
-	text, err := base64.RawURLEncoding.DecodeString(parts[1])
-	return err == nil && json.Unmarshal(text, &claims) == nil && !slices.Contains(claims.Roles, role)
+	readable := jwt.ReadClaims(token, &claims)
+	return readable && !slices.Contains(claims.Roles, role)
 }

@@ -43,11 +43,11 @@ func (s *source) eachReply(ctx context.Context, addresses []string, visit func(a
 			var again []string
 			for i, address := range pending {
 				r := replies[strconv.Itoa(i)]
-				passing := r.Status == 0 || r.Status == http.StatusTooManyRequests || r.Status >= http.StatusInternalServerError
-				if passing {
+				transient := r.Status == 0 || r.Status == http.StatusTooManyRequests || r.Status >= http.StatusInternalServerError
+				if transient {
 					s.pause(r.retryAfter())
 				}
-				if passing && round < batchRounds {
+				if transient && round < batchRounds {
 					again = append(again, address)
 				} else {
 					visit(address, r)
@@ -101,7 +101,8 @@ func sendBatch(ctx context.Context, graph *rest.Client, addresses []string) (map
 
 func readReply[T any](ctx context.Context, graph *rest.Client, address string, r reply) outcome[T] {
 	var first page[T]
-	switch err := r.decode(address, &first); {
+	err := r.decode(address, &first)
+	switch {
 	case err != nil:
 		return outcome[T]{err: err}
 	case first.Value == nil:

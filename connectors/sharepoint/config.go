@@ -67,20 +67,16 @@ func (s *settings) Validate(check *config.Checker) {
 	if _, err := parseSelectors(s.Sites); err != nil && check.Has("sites") {
 		check.Fault("sites", "%v", err)
 	}
-	if _, err := usermap.Fold(s.UserMapping); err != nil {
-		check.Fault("user_mapping", "%v", err)
-	}
+	usermap.Check(check, s.UserMapping)
 	for key, address := range map[string]string{"graph_url": s.GraphURL, "login_url": s.LoginURL, "webhook_url": s.WebhookURL} {
-		if _, err := rest.ParseBase(address); err != nil && check.Has(key) {
-			check.Fault(key, "%v", err)
+		if check.Has(key) {
+			rest.CheckAddress(check, key, address)
 		}
 	}
 	if check.Has("directory") {
 		check.Fault("directory", "a sharepoint source takes its people from Entra ID; remove this key")
 	}
-	if s.WebhookURL != "" && !check.Has("webhook_secret") && !check.Has("webhook_secret_file") {
-		check.Fault("webhook_url", "needs webhook_secret")
-	}
+	rest.CheckWebhookSecret(check, s.WebhookURL)
 }
 
 // NewSource implements connectors.SourceConfig.

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/aclsync/aclsync/connectors/internal/rest"
 	"github.com/aclsync/aclsync/identity"
 )
 
@@ -24,31 +25,32 @@ const (
 	siteGroupsCall      = "sitegroups?$expand=Users&$select=Id,Title,Users/LoginName,Users/AadObjectId"
 )
 
-// A census is a reading of the directory in progress.
-type census struct {
+// A peopleRead is one read of the users and groups, in progress.
+type peopleRead struct {
 	*source
 	mu      sync.Mutex
 	listing identity.Listing
-	faults  []error
+	errs    []error
 }
 
 // Identities implements connectors.Directory.
 func (s *source) Identities(ctx context.Context) (identity.Listing, error) {
-	c := &census{source: s}
+	c := &peopleRead{source: s}
 	for _, read := range []func(context.Context) error{c.readUsers, c.readGroups, c.readSites} {
 		if err := read(ctx); err != nil {
 			c.listing.GroupsMissing = true
 			return c.listing, err
 		}
 	}
-	if len(c.faults) > 0 {
-		return c.listing, fmt.Errorf("%d groups could not be read, such as %w", len(c.faults), c.faults[0])
+	if len(c.errs) > 0 {
+		return c.listing, fmt.Errorf("%d groups could not be read, such as %w", len(c.errs), c.errs[0])
 	}
 	return c.listing, nil
 }
 
-// add records a group. One that is closed to us is a warning, or it would hold up every run for good.
-func (c *census) add(name string, principal identity.Principal, members []identity.Principal, err error) {
+// add records a group. A denial is only a warning: it lasts, and as an error it would make every
+// run incomplete.
+func (c *peopleRead) add(name string, principal identity.Principal, members []identity.Principal, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if denied(err) {
@@ -62,8 +64,8 @@ func (c *census) add(name string, principal identity.Principal, members []identi
 	}
 	if denied(err) {
 		c.listing.Warnings = append(c.listing.Warnings, fmt.Sprintf("%s gives nobody access, since its members cannot be read: %v", name, err))
-	} else if err != nil && !missing(err) {
-		c.faults = append(c.faults, fmt.Errorf("%s: %w", name, err))
+	} else if err != nil && !rest.NotFound(err) {
+		c.errs = append(c.errs, fmt.Errorf("%s: %w", name, err))
 	}
 }
 
@@ -72,7 +74,7 @@ type account struct {
 	AccountEnabled                                     bool
 }
 
-func (c *census) readUsers(ctx context.Context) error {
+func (c *peopleRead) readUsers(ctx context.Context) error {
 	organizations, err := all[struct{ VerifiedDomains []struct{ Name string } }](ctx, c.graph, organizationAddress)
 	if err != nil {
 		return needs(organizationRole, err)
@@ -92,7 +94,9 @@ func (c *census) readUsers(ctx context.Context) error {
 		}
 		member := a.UserType == "Member"
 		// Entra does not verify mail, so it counts only in a domain that the tenant has proved its own.
-		if _, domain, _ := strings.Cut(a.Mail, "@"); u.Email == "" && member && verified[identity.FoldName(domain)] {
+		_, domain, _ := strings.Cut(a.Mail, "@")
+		trusted := member && verified[identity.FoldName(domain)]
+		if u.Email == "" && trusted {
 			u.Email = a.Mail
 		}
 		if member {
@@ -106,7 +110,7 @@ func (c *census) readUsers(ctx context.Context) error {
 	return needs(usersRole, err)
 }
 
-func (c *census) readGroups(ctx context.Context) error {
+func (c *peopleRead) readGroups(ctx context.Context) error {
 	groups, err := all[struct {
 		ID, DisplayName string
 		GroupTypes      []string
@@ -119,7 +123,8 @@ func (c *census) readGroups(ctx context.Context) error {
 	var principals []identity.Principal
 	ask := func(id, relation, name string, principal identity.Principal) {
 		addresses = append(addresses, "/groups/"+url.PathEscape(id)+"/"+relation+"?$select=id&$top=999")
-		names, principals = append(names, name), append(principals, principal)
+		names = append(names, name)
+		principals = append(principals, principal)
 	}
 	for _, g := range groups {
 		unified := slices.Contains(g.GroupTypes, "Unified")
@@ -145,7 +150,7 @@ func (c *census) readGroups(ctx context.Context) error {
 	return nil
 }
 
-func (c *census) readSites(ctx context.Context) error {
+func (c *peopleRead) readSites(ctx context.Context) error {
 	sites, _, err := c.sites(ctx)
 	if errors.Is(err, errLocked) {
 		c.listing.Warnings = append(c.listing.Warnings, err.Error())
@@ -154,22 +159,24 @@ func (c *census) readSites(ctx context.Context) error {
 	}
 	var collections sync.Map
 	return eachSite(ctx, sites, func(ctx context.Context, site site) error {
-		if _, seen := collections.LoadOrStore(site.collection(), true); !seen {
-			c.lack(site, c.readCollection(ctx, site))
+		_, seen := collections.LoadOrStore(site.collection(), true)
+		if !seen {
+			c.noteMissingGroups(site, c.readCollection(ctx, site))
 		}
-		c.lack(site, c.readLibraries(ctx, site))
+		c.noteMissingGroups(site, c.readLibraries(ctx, site))
 		return nil
 	})
 }
 
-// lack records that some of a site's groups are not even known by name.
-func (c *census) lack(site site, err error) {
+// noteMissingGroups records an error that kept some of a site's groups from being listed at all.
+func (c *peopleRead) noteMissingGroups(site site, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if denied(err) || missing(err) {
+	if denied(err) || rest.NotFound(err) {
 		c.listing.Warnings = append(c.listing.Warnings, fmt.Sprintf("the groups of %s give nobody access, since they cannot be read: %v", site.URL, err))
 	} else if err != nil {
-		c.listing.GroupsMissing, c.faults = true, append(c.faults, fmt.Errorf("those of %s: %w", site.URL, err))
+		c.listing.GroupsMissing = true
+		c.errs = append(c.errs, fmt.Errorf("those of %s: %w", site.URL, err))
 	}
 }
 
@@ -185,7 +192,7 @@ func principalsOf(users []siteUser) (principals []identity.Principal) {
 	return principals
 }
 
-func (c *census) readCollection(ctx context.Context, site site) error {
+func (c *peopleRead) readCollection(ctx context.Context, site site) error {
 	administrators, err := all[siteUser](ctx, site.host, site.api(administratorsCall))
 	c.add("Administrators of "+site.URL, site.administrators(), principalsOf(administrators), err)
 	groups, err := all[struct {
@@ -199,7 +206,7 @@ func (c *census) readCollection(ctx context.Context, site site) error {
 	return err
 }
 
-func (c *census) readLibraries(ctx context.Context, site site) error {
+func (c *peopleRead) readLibraries(ctx context.Context, site site) error {
 	libraries, err := c.libraries(ctx, site)
 	for _, l := range libraries {
 		entries, err := c.libraryReaders(ctx, l)

@@ -63,7 +63,8 @@ func (s *source) Changes(ctx context.Context, cursor string) ([]connectors.Scope
 	note := func(key, link string, changed ...connectors.Scope) {
 		mu.Lock()
 		defer mu.Unlock()
-		after[key], scopes = link, append(scopes, changed...)
+		after[key] = link
+		scopes = append(scopes, changed...)
 	}
 	err = eachSite(ctx, sites, func(ctx context.Context, site site) error {
 		libraries, err := s.libraries(ctx, site)
@@ -93,7 +94,8 @@ func (s *source) Changes(ctx context.Context, cursor string) ([]connectors.Scope
 func (s *source) libraryChanges(ctx context.Context, l library, link string) (scopes []connectors.Scope, next string) {
 	whole := []connectors.Scope{{ID: l.key(), Tree: true}}
 	if link != "" {
-		files, folders := map[string]bool{}, false
+		files := map[string]bool{}
+		folders := false
 		next, err := s.delta(ctx, link, func(i *item) {
 			if i.File != nil {
 				files[i.ID] = true

@@ -40,14 +40,18 @@ type item struct {
 	List          struct{ ListID, ListItemID string } `json:"sharepointIds"`
 }
 
-// stated reports whether Graph has said enough to tell a draft.
-func (i *item) stated() bool { return i.Publication.Level != "" && i.Publication.VersionID != "" }
+// hasPublication reports whether Graph has said enough to tell whether the file is a draft.
+func (i *item) hasPublication() bool {
+	return i.Publication.Level != "" && i.Publication.VersionID != ""
+}
 
 // draft reports a file that is checked out or at a minor version. We would be given the draft,
 // which a library can hide from its readers.
 func (i *item) draft() bool {
 	p := i.Publication
-	return p.Level != "" && p.Level != "published" || strings.Contains(p.VersionID, ".") && !strings.HasSuffix(p.VersionID, ".0")
+	unpublished := p.Level != "" && p.Level != "published"
+	minorVersion := strings.Contains(p.VersionID, ".") && !strings.HasSuffix(p.VersionID, ".0")
+	return unpublished || minorVersion
 }
 
 // stamp changes with a file's content. The eTag is the last resort, since sharing changes it too.

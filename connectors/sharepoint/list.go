@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/connectors/internal/rest"
 )
 
 // maxSingles is the number of a library's files above which it is listed rather than asked for each.
@@ -38,7 +39,8 @@ func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink conn
 			sink.Refused(scope, err)
 		}
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	for _, reason := range absent {
@@ -123,8 +125,10 @@ func (t *tree) fetch(ctx context.Context, scopes []connectors.Scope, sink connec
 // list reads every item, and the permissions of those that do not inherit.
 func (t *tree) list(ctx context.Context, sink connectors.Sink) error {
 	_, err := t.delta(ctx, firstDelta(t.library), func(i *item) {
-		if t.items[i.ID] = i; i.Deleted != nil {
+		if i.Deleted != nil {
 			delete(t.items, i.ID)
+		} else {
+			t.items[i.ID] = i
 		}
 	})
 	if err != nil {
@@ -135,8 +139,11 @@ func (t *tree) list(ctx context.Context, sink connectors.Sink) error {
 	if root < 0 {
 		return errors.New("the listing lacks the library's root")
 	}
-	// Inheritance always starts at the root, so without its mark no other can be trusted.
-	if t.listed, t.marked = true, items[root].Shared != nil; !t.marked {
+	t.listed = true
+	// Inheritance always starts at the root. If Graph has not marked even that, an item without a
+	// mark may still have unique permissions.
+	t.marked = items[root].Shared != nil
+	if !t.marked {
 		sink.Warn(t.library.String(), "Graph does not say where inheritance starts, so SharePoint is asked about every item")
 		return nil
 	}
@@ -150,18 +157,23 @@ func (t *tree) list(ctx context.Context, sink connectors.Sink) error {
 	return err
 }
 
-// read asks for each file that no listing gave, or that one gave without its publication. Without
-// a listing it comes before any permissions are read, so that none are older than the content.
+// read asks for each file that was not listed, or that was listed without its publication state.
+// Without a listing, files are read before their permissions, so that the permissions are never
+// older than the content.
 func (t *tree) read(ctx context.Context, ids []string) error {
 	asked := map[string]string{}
 	for _, id := range ids {
-		if i := t.items[id]; !t.listed || i != nil && i.File != nil && !i.stated() {
+		i := t.items[id]
+		lacksPublication := i != nil && i.File != nil && !i.hasPublication()
+		if !t.listed || lacksPublication {
 			asked[t.library.fieldsAddress(id)] = id
 		}
 	}
 	return t.eachReply(ctx, slices.Sorted(maps.Keys(asked)), func(address string, r reply) {
-		id, found := asked[address], &item{}
-		switch err := r.decode(address, found); {
+		id := asked[address]
+		found := &item{}
+		err := r.decode(address, found)
+		switch {
 		case err != nil:
 			t.unread[id] = err
 		case found.ID == "":
@@ -175,23 +187,30 @@ func (t *tree) read(ctx context.Context, ids []string) error {
 }
 
 func (t *tree) fetchFile(ctx context.Context, id string, sink connectors.Sink) error {
-	scope, file := connectors.Scope{ID: t.library.key() + "/" + id}, t.items[id]
-	if err := t.unread[id]; missing(err) {
-		return nil
-	} else if err != nil {
+	scope := connectors.Scope{ID: t.library.key() + "/" + id}
+	file := t.items[id]
+	if err := t.unread[id]; err != nil {
+		if rest.NotFound(err) {
+			return nil
+		}
 		if t.listed && !denied(err) { // Its permissions may have changed, and it may be a draft.
 			sink.Refused(scope, err)
 		}
 		return report(ctx, sink, []connectors.Scope{scope}, err)
 	}
-	if file == nil || file.File == nil || file.Remote != nil || file.ID != id || missing(t.permissions[t.permissionsAddress(file)].err) {
+	isFile := file != nil && file.File != nil && file.Remote == nil && file.ID == id
+	if !isFile {
+		return nil
+	}
+	deletedMeanwhile := rest.NotFound(t.permissions[t.permissionsAddress(file)].err)
+	if deletedMeanwhile {
 		return nil
 	}
 	if file.draft() {
 		sink.Warn(file.URL, "left out while it is a draft or checked out")
 		return nil
 	}
-	if !file.stated() {
+	if !file.hasPublication() {
 		sink.Refused(scope, fmt.Errorf("%s: %w", file.URL, errNoPublication))
 		return nil
 	}
@@ -201,8 +220,9 @@ func (t *tree) fetchFile(ctx context.Context, id string, sink connectors.Sink) e
 		return ctx.Err()
 	case err != nil:
 		err = fmt.Errorf("read the permissions of %s: %w", file.URL, err)
-		// After a passing fault the cursor must stay, or a new file would never be asked for again.
-		if sink.Refused(scope, err); !denied(err) {
+		sink.Refused(scope, err)
+		// After a temporary error the cursor must not advance, or a new file would never be asked for again.
+		if !denied(err) {
 			sink.Incomplete(err)
 		}
 		return nil

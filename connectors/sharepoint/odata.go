@@ -42,12 +42,11 @@ func all[T any](ctx context.Context, client *rest.Client, address string) (rows 
 	return rows, err
 }
 
-// denied reports a refusal that will last. A locked site answers 423.
+// denied reports a refusal that will last. A locked site answers 423. Unlike in rest.Denied, a 404
+// does not count: here it means that the thing was deleted.
 func denied(err error) bool {
-	return rest.Status(err) == http.StatusForbidden || rest.Status(err) == http.StatusLocked
+	return rest.HasStatus(err, http.StatusForbidden, http.StatusLocked)
 }
-
-func missing(err error) bool { return rest.Status(err) == http.StatusNotFound }
 
 // needs names the permission that a denied request calls for.
 func needs(permission string, err error) error {

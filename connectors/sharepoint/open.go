@@ -22,23 +22,25 @@ func (s *source) Open(ctx context.Context, d connectors.Document) (connectors.Co
 		}
 		data, errData := s.graph.Download(ctx, rest.Request{URL: ref.library.itemAddress(ref.id) + "/content"})
 		file, err := s.item(ctx, ref.library, ref.id)
-		if err == nil && !file.stated() {
+		if err == nil && !file.hasPublication() {
 			err = errNoPublication
 		}
-		if err == nil && !file.draft() && file.stamp() == ref.stamp && file.Parent.ID == ref.parent {
+		isDraft := err == nil && file.draft()
+		unchanged := err == nil && file.stamp() == ref.stamp && file.Parent.ID == ref.parent
+		if unchanged && !isDraft {
 			return connectors.Content{Document: d, Data: data}, errData
 		}
 		if errData == nil {
 			_ = data.Close()
 		}
-		if missing(err) || err == nil && file.draft() {
+		if rest.NotFound(err) || isDraft {
 			return connectors.Content{}, connectors.ErrGone
 		}
 		if err == nil {
 			d, err = s.tree(ref.library).document(ctx, file)
 		}
 		if err != nil {
-			return connectors.Content{}, fmt.Errorf("%w: %w", connectors.ErrRefused, err)
+			return connectors.Content{}, rest.Refused(err)
 		}
 	}
 	return connectors.Content{}, fmt.Errorf("%w: the file keeps changing", connectors.ErrRefused)

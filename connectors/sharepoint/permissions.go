@@ -84,9 +84,16 @@ type grantee struct {
 
 // reads is false for unknown roles, and for links that work only for whoever has been handed them.
 func (p permission) reads() bool {
-	return (p.Link == nil || p.Link.Scope == "users" && slices.Contains(readingLinks, p.Link.Type)) &&
-		slices.ContainsFunc(p.Roles, func(role string) bool { return role == "read" || role == "write" || role == "owner" })
+	hasReadingRole := slices.ContainsFunc(p.Roles, func(role string) bool { return role == "read" || role == "write" || role == "owner" })
+	if p.Link == nil {
+		return hasReadingRole
+	}
+	forNamedPeople := p.Link.Scope == "users"
+	return hasReadingRole && forNamedPeople && slices.Contains(readingLinks, p.Link.Type)
 }
+
+// readsDirectly reports whether the permission reads, and is not a sharing link.
+func (p permission) readsDirectly() bool { return p.Link == nil && p.reads() }
 
 // entries returns who can read an object of the site that has these permissions. A grant
 // other than a link must be confirmed, by its assignee and expiry.

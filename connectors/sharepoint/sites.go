@@ -8,8 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/connectors/internal/rest"
 )
@@ -17,8 +15,8 @@ import (
 // workers is how many sites are read at once.
 const workers = 4
 
-// errLocked says that no site can be read, and some are closed to us. A missing source would keep
-// its documents findable, and these must not be.
+// errLocked says that no site can be read, and some are closed to us. It differs from
+// connectors.ErrSourceMissing, which leaves the documents findable: these must be hidden.
 var errLocked = errors.New("the sites are locked, or closed to the application")
 
 type site struct {
@@ -49,24 +47,37 @@ func (s site) api(call string) string { return escapePath(s.path) + "/_api/web/"
 func escapePath(path string) string { return (&url.URL{Path: path}).EscapedPath() }
 
 func (s selector) selects(origin, path string) bool {
-	return origin == s.origin && (!s.below || connectors.Scope{ID: strings.ToLower(s.path), Tree: true}.Contains(strings.ToLower(path)))
+	if origin != s.origin {
+		return false
+	}
+	if !s.below {
+		// The site was looked up by its address, so its path needs no check.
+		return true
+	}
+	subtree := connectors.Scope{ID: strings.ToLower(s.path), Tree: true}
+	return subtree.Contains(strings.ToLower(path))
 }
 
 // sites returns the configured sites, and why any entry of the configuration gave none.
 func (s *source) sites(ctx context.Context) (sites []site, absent []error, err error) {
 	var everySite []site
 	if slices.ContainsFunc(s.selectors, func(s selector) bool { return s.below }) {
-		if everySite, err = all[site](ctx, s.graph, "/sites/getAllSites?$select=id,webUrl"); err != nil {
+		everySite, err = all[site](ctx, s.graph, "/sites/getAllSites?$select=id,webUrl")
+		if err != nil {
 			return nil, nil, fmt.Errorf("list the sites: %w", err)
 		}
 	}
 	seen := map[string]bool{}
 	for _, selector := range s.selectors {
-		candidates, reason := everySite, errors.New("no site is at or below this address")
+		candidates := everySite
+		reason := errors.New("no site is at or below this address")
 		if !selector.below {
-			candidates, reason = make([]site, 1), errors.New("the site has moved to another host")
-			if err := s.graph.Get(ctx, selector.address(), nil, &candidates[0]); missing(err) || denied(err) {
-				candidates, reason = nil, err
+			candidates = make([]site, 1)
+			reason = errors.New("the site has moved to another host")
+			err := s.graph.Get(ctx, selector.address(), nil, &candidates[0])
+			if rest.NotFound(err) || denied(err) {
+				candidates = nil
+				reason = err
 			} else if err != nil {
 				return nil, nil, err
 			}
@@ -76,8 +87,12 @@ func (s *source) sites(ctx context.Context) (sites []site, absent []error, err e
 			if err != nil || found.key() == "" || !selector.selects(originOf(at), at.Path) {
 				continue
 			}
-			if found.host, found.path, reason = s.hosts[selector.origin], at.Path, nil; !seen[found.key()] {
-				sites, seen[found.key()] = append(sites, found), true
+			found.host = s.hosts[selector.origin]
+			found.path = at.Path
+			reason = nil
+			if !seen[found.key()] {
+				sites = append(sites, found)
+				seen[found.key()] = true
 			}
 		}
 		if reason != nil {
@@ -101,22 +116,9 @@ func (s selector) address() string {
 	return "/sites/" + address + "?$select=id,webUrl"
 }
 
-// eachSite stops at the first error.
+// eachSite visits several sites at once, and stops at the first error.
 func eachSite(ctx context.Context, sites []site, visit func(context.Context, site) error) error {
-	group, inner := errgroup.WithContext(ctx)
-	group.SetLimit(workers)
-	for _, site := range sites {
-		group.Go(func() error {
-			if err := inner.Err(); err != nil {
-				return err
-			}
-			return visit(inner, site)
-		})
-	}
-	if err := group.Wait(); err != nil {
-		return err
-	}
-	return ctx.Err()
+	return rest.Each(ctx, workers, len(sites), func(ctx context.Context, i int) error { return visit(ctx, sites[i]) })
 }
 
 // A library is what Graph calls a drive.
@@ -136,10 +138,11 @@ func (l library) itemAddress(id string) string { return l.address() + "/items/" 
 // libraries returns none for a site that has been deleted.
 func (s *source) libraries(ctx context.Context, site site) ([]library, error) {
 	libraries, err := all[library](ctx, s.graph, "/sites/"+escapePath(site.ID)+"/drives?$select=id,name,webUrl")
-	if err != nil && (len(libraries) > 0 || !missing(err)) {
+	siteDeleted := rest.NotFound(err) && len(libraries) == 0
+	if err != nil && !siteDeleted {
 		return nil, fmt.Errorf("list the libraries of %s: %w", site.URL, err)
 	}
-	// This one keeps copies of changed and deleted files from the whole site, for administrators alone.
+	// The Preservation Hold Library keeps copies of changed and deleted files from the whole site, for administrators alone.
 	libraries = slices.DeleteFunc(libraries, func(l library) bool { return strings.HasSuffix(strings.ToLower(l.URL), "/preservationholdlibrary") })
 	for i := range libraries {
 		libraries[i].site = site

@@ -62,27 +62,28 @@ func (s *source) throttled(refusal *rest.StatusError) (time.Duration, bool) {
 
 // Check implements connectors.Source and connectors.Directory.
 func (s *source) Check(ctx context.Context) error {
-	sites, faults, err := s.sites(ctx)
+	sites, errs, err := s.sites(ctx)
 	if err != nil {
 		return err
 	}
-	for _, probe := range [][2]string{
+	for _, probe := range []struct{ role, address string }{
 		{usersRole, "/users?$select=id,accountEnabled&$top=1"}, {groupsRole, "/groups?$select=id&$top=1"}, {organizationRole, organizationAddress},
 	} {
-		faults = append(faults, needs(probe[0], s.graph.Get(ctx, probe[1], nil, nil)))
+		errs = append(errs, needs(probe.role, s.graph.Get(ctx, probe.address, nil, nil)))
 	}
-	// One site that answers proves a host, whose others may be locked.
+	// A host passes if one of its first few sites answers, since single sites may be locked.
 	for origin, host := range s.hosts {
 		err = nil
 		onHost := slices.DeleteFunc(slices.Clone(sites), func(s site) bool { return s.host != host })
 		for _, site := range onHost[:min(len(onHost), 5)] {
-			if _, err = all[siteUser](ctx, host, site.api(administratorsCall)); !denied(err) {
+			_, err = all[siteUser](ctx, host, site.api(administratorsCall))
+			if !denied(err) {
 				break
 			}
 		}
 		if err != nil {
-			faults = append(faults, fmt.Errorf("%s: %w", origin, needs(fullControl+" of the SharePoint API", err)))
+			errs = append(errs, fmt.Errorf("%s: %w", origin, needs(fullControl+" of the SharePoint API", err)))
 		}
 	}
-	return errors.Join(faults...)
+	return errors.Join(errs...)
 }

@@ -15,7 +15,7 @@ import (
 // maxDepth is more folders than fit in SharePoint's longest path, and so ends a cycle.
 const maxDepth = 400
 
-var errAdrift = errors.New("its folders do not lead to the library's root")
+var errUnrooted = errors.New("its folders do not lead to the library's root")
 
 // A tree works out the paths and policies of a library's files. It remembers what it has read, so
 // it serves one listing.
@@ -51,16 +51,21 @@ func (t *tree) document(ctx context.Context, file *item) (connectors.Document, e
 		Ref: reference{t.library, file.ID, file.Parent.ID, file.stamp()},
 	}
 	var err error
-	for at, depth := file, 0; at.Root == nil; depth++ {
-		if d.Path = "/" + at.Name + d.Path; d.Policy == nil {
-			if d.Policy, err = t.ownPolicy(ctx, at); err != nil {
+	// The walk goes up to the root. The first item with unique permissions gives the policy.
+	at := file
+	for depth := 0; at.Root == nil; depth++ {
+		d.Path = "/" + at.Name + d.Path
+		if d.Policy == nil {
+			d.Policy, err = t.ownPolicy(ctx, at)
+			if err != nil {
 				return d, err
 			}
 		}
 		if depth == maxDepth || at.Parent.ID == "" {
-			return d, errAdrift
+			return d, errUnrooted
 		}
-		if at, err = t.folder(ctx, at.Parent.ID); err != nil {
+		at, err = t.folder(ctx, at.Parent.ID)
+		if err != nil {
 			return d, err
 		}
 	}
@@ -73,11 +78,11 @@ func (t *tree) document(ctx context.Context, file *item) (connectors.Document, e
 }
 
 func (t *tree) folder(ctx context.Context, id string) (folder *item, err error) {
-	if folder = t.items[id]; folder != nil {
-		return folder, nil
+	if known := t.items[id]; known != nil {
+		return known, nil
 	}
 	if t.listed {
-		return nil, errAdrift
+		return nil, errUnrooted
 	}
 	folder, err = t.item(ctx, t.library, id)
 	t.items[id] = folder
@@ -87,14 +92,19 @@ func (t *tree) folder(ctx context.Context, id string) (folder *item, err error) 
 // ownPolicy returns nil for an item that inherits. Graph cannot say which items do: it gives them
 // their parent's permissions, or an empty list like that of an item that is closed to all.
 func (t *tree) ownPolicy(ctx context.Context, i *item) (policy.Policy, error) {
-	if known, ok := t.own[i.ID]; ok || t.marked && i.Shared == nil {
+	if known, ok := t.own[i.ID]; ok {
 		return known, nil
+	}
+	inherits := t.marked && i.Shared == nil
+	if inherits {
+		return nil, nil
 	}
 	if err := t.failed[i.ID]; err != nil {
 		return nil, err
 	}
 	own, err := t.readPolicy(ctx, i)
-	if err != nil { // The files below a folder are not each to try again.
+	if err != nil {
+		// The error is remembered, so that each file below a folder does not ask again.
 		t.failed[i.ID] = err
 		return nil, err
 	}

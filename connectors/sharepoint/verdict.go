@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/aclsync/aclsync/connectors/internal/rest"
 	"github.com/aclsync/aclsync/identity"
 )
 
@@ -17,7 +18,7 @@ func (s *source) Readable(ctx context.Context, person identity.User, _ []identit
 		return nil, err
 	}
 	var a account
-	if err := s.graph.Get(ctx, "/users/"+url.PathEscape(person.StableID)+"?$select=userPrincipalName,accountEnabled", nil, &a); err != nil && !missing(err) {
+	if err := s.graph.Get(ctx, "/users/"+url.PathEscape(person.StableID)+"?$select=userPrincipalName,accountEnabled", nil, &a); err != nil && !rest.NotFound(err) {
 		return nil, err
 	}
 	verdicts := make([]bool, len(ids))
@@ -30,7 +31,8 @@ func (s *source) Readable(ctx context.Context, person identity.User, _ []identit
 		if at < 0 || len(parts) != 3 || !idPattern.MatchString(id) {
 			continue
 		}
-		if verdicts[i], err = s.readable(ctx, a, library{ID: parts[1], site: sites[at]}, parts[2]); err != nil {
+		verdicts[i], err = s.readable(ctx, a, library{ID: parts[1], site: sites[at]}, parts[2])
+		if err != nil {
 			return nil, fmt.Errorf("ask about %s: %w", id, err)
 		}
 	}
@@ -39,9 +41,10 @@ func (s *source) Readable(ctx context.Context, person identity.User, _ []identit
 
 func (s *source) readable(ctx context.Context, a account, l library, id string) (bool, error) {
 	file, err := s.item(ctx, l, id)
-	if missing(err) {
+	if rest.NotFound(err) {
 		return false, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return false, err
 	}
 	login := "'" + strings.ReplaceAll(userClaim+identity.FoldName(a.UserPrincipalName), "'", "''") + "'"

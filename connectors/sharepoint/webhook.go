@@ -16,6 +16,7 @@ import (
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/connectors/internal/rest"
+	"github.com/aclsync/aclsync/internal/signature"
 )
 
 const (
@@ -30,9 +31,7 @@ const (
 // clientState stands in for the secret, which may be longer than Graph allows, and which also
 // signs aclsync's own webhooks.
 func clientState(secret string) string {
-	mac := hmac.New(sha256.New, []byte(secret))
-	mac.Write([]byte("sharepoint clientState"))
-	return hex.EncodeToString(mac.Sum(nil))
+	return hex.EncodeToString(signature.Sum(secret, []byte("sharepoint clientState")))
 }
 
 // Receive implements connectors.Receiver.
@@ -76,7 +75,8 @@ func (s *source) Subscribe(ctx context.Context, secret, state string) (string, t
 	var renew time.Time
 	var err error
 	if s.webhookURL != "" {
-		renew, err = time.Now().Add(revisit), s.subscribeAll(ctx, secret, held)
+		renew = time.Now().Add(revisit)
+		err = s.subscribeAll(ctx, secret, held)
 	} else {
 		err = s.unsubscribe(ctx, held, maps.Clone(held))
 	}
@@ -121,7 +121,8 @@ func (s *source) subscribe(ctx context.Context, l library, secret string, held m
 	terms := fmt.Sprintf("%.3x", sha256.Sum256([]byte(s.webhookURL+clientState(secret))))
 	request := rest.Request{Header: http.Header{"Prefer": {"includesecuritywebhooks"}}, Body: &body}
 	send := func(method, address string) error {
-		request.Method, request.URL = method, address
+		request.Method = method
+		request.URL = address
 		made := subscription{Terms: terms}
 		_, err := s.graph.JSON(ctx, request, &made)
 		if err == nil {
@@ -129,8 +130,10 @@ func (s *source) subscribe(ctx context.Context, l library, secret string, held m
 		}
 		return err
 	}
-	switch old, ok := held[l.key()]; {
-	case !ok:
+	old, exists := held[l.key()]
+	switch {
+	case !exists:
+		// It is created below.
 	case old.Terms != terms:
 		if err := s.unsubscribe(ctx, held, map[string]subscription{l.key(): old}); err != nil {
 			return err
@@ -138,11 +141,16 @@ func (s *source) subscribe(ctx context.Context, l library, secret string, held m
 	case time.Until(old.Expires) > renewBefore:
 		return nil
 	default:
-		if err := send(http.MethodPatch, old.address()); !missing(err) {
+		// If Graph has dropped the subscription, it is created again below.
+		err := send(http.MethodPatch, old.address())
+		if !rest.NotFound(err) {
 			return err
 		}
 	}
-	body.ChangeType, body.Resource, body.URL, body.ClientState = "updated", "/drives/"+l.ID+"/root", s.webhookURL, clientState(secret)
+	body.ChangeType = "updated"
+	body.Resource = "/drives/" + l.ID + "/root"
+	body.URL = s.webhookURL
+	body.ClientState = clientState(secret)
 	return send(http.MethodPost, "/subscriptions")
 }
 
@@ -150,7 +158,7 @@ func (s subscription) address() string { return "/subscriptions/" + url.PathEsca
 
 func (s *source) unsubscribe(ctx context.Context, held, unwanted map[string]subscription) error {
 	for key, old := range unwanted {
-		if _, err := s.graph.JSON(ctx, rest.Request{Method: http.MethodDelete, URL: old.address()}, nil); err != nil && !missing(err) {
+		if _, err := s.graph.JSON(ctx, rest.Request{Method: http.MethodDelete, URL: old.address()}, nil); err != nil && !rest.NotFound(err) {
 			return fmt.Errorf("end a subscription: %w", err)
 		}
 		delete(held, key)

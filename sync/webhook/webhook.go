@@ -3,15 +3,13 @@ package webhook
 
 import (
 	"bytes"
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/internal/signature"
 )
 
 // SignatureHeader carries "sha256=" and the HMAC of the body, in hexadecimal.
@@ -24,14 +22,12 @@ func Receive(source connectors.Source, d connectors.Delivery) (_ connectors.Rece
 		return connectors.Receipt{}, nil, connectors.ErrUnsigned
 	}
 	if vendor, ok := source.(connectors.Receiver); ok {
-		if receipt, err := vendor.Receive(d); !errors.Is(err, connectors.ErrOtherScheme) {
+		receipt, err := vendor.Receive(d)
+		if !errors.Is(err, connectors.ErrOtherScheme) {
 			return receipt, nil, err
 		}
 	}
-	digest, ok := strings.CutPrefix(d.Header.Get(SignatureHeader), "sha256=")
-	signature, err := hex.DecodeString(digest)
-	mac := hmac.New(sha256.New, []byte(d.Secret))
-	if mac.Write(d.Body); !ok || err != nil || !hmac.Equal(signature, mac.Sum(nil)) {
+	if !signature.Valid(d.Secret, d.Body, d.Header.Get(SignatureHeader)) {
 		return connectors.Receipt{}, nil, connectors.ErrUnsigned
 	}
 	hint, ignored, err := read(source, d.Body)
@@ -54,25 +50,26 @@ func (n *name) UnmarshalJSON(text []byte) error {
 // maxIgnored bounds the answer to a delivery full of bad ids.
 const maxIgnored = 20
 
+// read turns the body of aclsync's own webhook into a hint. A body that names nothing hints everything.
 func read(source connectors.Source, body []byte) (hint connectors.Hint, ignored []string, err error) {
 	var named struct {
 		IDs   []name `json:"ids"`
 		Users []name `json:"users"`
 	}
-	if body = bytes.Trim(body, " \t\r\n\ufeff"); len(body) > 0 && json.Unmarshal(body, &named) != nil {
-		return hint, nil, errors.New(`the body is not {}, {"ids": […]} or {"users": […]}`)
+	body = bytes.Trim(body, " \t\r\n\ufeff")
+	if len(body) > 0 {
+		if err := json.Unmarshal(body, &named); err != nil {
+			return hint, nil, errors.New(`the body is not {}, {"ids": […]} or {"users": […]}`)
+		}
 	}
-	if len(named.IDs)+len(named.Users) == 0 {
+	if len(named.IDs) == 0 && len(named.Users) == 0 {
 		return connectors.Hint{Documents: true, People: true}, nil, nil
 	}
-	fetcher, ok := source.(connectors.Fetcher)
-	hint.Documents = !ok && len(named.IDs) > 0
-	for i := 0; ok && i < len(named.IDs); i++ {
-		if scope, err := fetcher.ScopeOf(string(named.IDs[i])); err == nil {
-			hint.Scopes = append(hint.Scopes, scope)
-		} else if len(ignored) < maxIgnored {
-			ignored = append(ignored, fmt.Sprintf("ids[%d]: %v", i, err))
-		}
+	if fetcher, ok := source.(connectors.Fetcher); ok {
+		hint.Scopes, ignored = scopesOf(fetcher, named.IDs)
+	} else {
+		// The source cannot look documents up by id, so all of them must be listed.
+		hint.Documents = len(named.IDs) > 0
 	}
 	for _, user := range named.Users {
 		if trimmed := strings.TrimSpace(string(user)); trimmed != "" {
@@ -80,4 +77,17 @@ func read(source connectors.Source, body []byte) (hint connectors.Hint, ignored 
 		}
 	}
 	return hint, ignored, nil
+}
+
+// scopesOf returns the scope of each id that the source accepts, and why it rejected the others.
+func scopesOf(fetcher connectors.Fetcher, ids []name) (scopes []connectors.Scope, ignored []string) {
+	for i, id := range ids {
+		scope, err := fetcher.ScopeOf(string(id))
+		if err == nil {
+			scopes = append(scopes, scope)
+		} else if len(ignored) < maxIgnored {
+			ignored = append(ignored, fmt.Sprintf("ids[%d]: %v", i, err))
+		}
+	}
+	return scopes, ignored
 }

@@ -2,29 +2,21 @@
 package jwt
 
 import (
-	"crypto"
-	"crypto/rand"
 	"crypto/rsa"
-	"crypto/sha256"
-	"crypto/x509"
-	"encoding/base64"
 	"encoding/json"
-	"encoding/pem"
 	"strings"
+
+	gojwt "github.com/golang-jwt/jwt/v5"
 )
 
 // ParseKey reads an unencrypted RSA private key in PEM form. It returns nil for anything else.
 func ParseKey(text string) *rsa.PrivateKey {
 	// A key in an environment variable often has its line ends written out.
-	block, _ := pem.Decode([]byte(strings.ReplaceAll(strings.Trim(text, "\ufeff \t\r\n"), `\n`, "\n")))
-	if block == nil {
+	text = strings.ReplaceAll(strings.Trim(text, "\ufeff \t\r\n"), `\n`, "\n")
+	key, err := gojwt.ParseRSAPrivateKeyFromPEM([]byte(text))
+	if err != nil {
 		return nil
 	}
-	if key, err := x509.ParsePKCS1PrivateKey(block.Bytes); err == nil {
-		return key
-	}
-	parsed, _ := x509.ParsePKCS8PrivateKey(block.Bytes)
-	key, _ := parsed.(*rsa.PrivateKey)
 	return key
 }
 
@@ -38,28 +30,35 @@ type Signer struct {
 	Thumbprint []byte
 }
 
-// Sign returns a token that holds the claims as JSON.
-func (s Signer) Sign(claims any) (string, error) {
-	algorithm, options := "RS256", crypto.SignerOpts(crypto.SHA256)
+// Claims are what a token says, by the names that the service expects.
+type Claims = gojwt.MapClaims
+
+// Sign returns a token that holds the claims.
+func (s Signer) Sign(claims Claims) (string, error) {
+	var method gojwt.SigningMethod = gojwt.SigningMethodRS256
 	if s.PSS {
-		algorithm, options = "PS256", &rsa.PSSOptions{SaltLength: rsa.PSSSaltLengthEqualsHash, Hash: crypto.SHA256}
+		method = gojwt.SigningMethodPS256
 	}
-	encode := base64.RawURLEncoding.EncodeToString
-	header, err := json.Marshal(struct {
-		Algorithm  string `json:"alg"`
-		Type       string `json:"typ"`
-		KeyID      string `json:"kid,omitempty"`
-		Thumbprint string `json:"x5t#S256,omitempty"`
-	}{algorithm, "JWT", s.KeyID, encode(s.Thumbprint)})
+	token := gojwt.NewWithClaims(method, claims)
+	if s.KeyID != "" {
+		token.Header["kid"] = s.KeyID
+	}
+	if len(s.Thumbprint) > 0 {
+		token.Header["x5t#S256"] = token.EncodeSegment(s.Thumbprint)
+	}
+	return token.SignedString(s.Key)
+}
+
+// ReadClaims decodes the claims of a token that a service gave us, and reports whether it could.
+// It ignores the header and the signature, so the claims must never be a reason to grant anything.
+func ReadClaims(token string, claims any) bool {
+	segments := strings.Split(token, ".")
+	if len(segments) != 3 {
+		return false
+	}
+	text, err := gojwt.NewParser().DecodeSegment(segments[1])
 	if err != nil {
-		return "", err
+		return false
 	}
-	payload, err := json.Marshal(claims)
-	if err != nil {
-		return "", err
-	}
-	signed := encode(header) + "." + encode(payload)
-	digest := sha256.Sum256([]byte(signed))
-	signature, err := s.Key.Sign(rand.Reader, digest[:], options)
-	return signed + "." + encode(signature), err
+	return json.Unmarshal(text, claims) == nil
 }

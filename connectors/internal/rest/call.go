@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	// maxFaults ends a request to a service that is down after about four seconds.
-	maxFaults    = 5
+	// maxFailures ends a request to a service that is down after about four seconds.
+	maxFailures  = 5
 	maxAttempts  = 12
 	maxRedirects = 5
 	maxRefusal   = 64 << 10
@@ -36,12 +36,14 @@ type call struct {
 	name string
 	// sent and rejected are values of Authorization.
 	sent, rejected string
-	faults, limits int
-	wait           time.Duration
-	answer         []byte
+	// failures counts the attempts that failed, and limits those that met a rate limit.
+	failures, limits int
+	// wait comes before the next attempt.
+	wait   time.Duration
+	answer []byte
 }
 
-// final marks an error that another attempt would not mend.
+// final marks an error that another attempt would meet again.
 type final struct{ error }
 
 func (f final) Unwrap() error { return f.error }
@@ -97,7 +99,7 @@ func (c *call) checkRedirect(next *http.Request, via []*http.Request) error {
 	switch {
 	case len(via) > maxRedirects:
 		return final{errors.New("too many redirects")}
-	case c.home(next.URL):
+	case c.isBaseHost(next.URL):
 		return nil
 	case !c.stream || next.Method != http.MethodGet:
 		return final{fmt.Errorf("%w: %s://%s", ErrForeignHost, next.URL.Scheme, next.URL.Host)}
@@ -113,27 +115,24 @@ func (c *call) checkRetry(ctx context.Context, _ *http.Response, err error) (boo
 	}
 	c.wait = 0
 	if refusal, ok := errors.AsType[*StatusError](err); ok {
+		firstRejection := refusal.Status == http.StatusUnauthorized && c.rejected == "" && c.sent != ""
 		switch {
 		case refusal.Throttled:
 			return true, nil
-		case refusal.Status == http.StatusUnauthorized && c.rejected == "" && c.sent != "":
+		case firstRejection:
+			// The token may have been revoked early, so a new one gets one try.
 			c.rejected = c.sent
 			return true, nil
-		case !passing(refusal.Status):
+		case !transient(refusal.Status):
 			return false, nil
 		}
 	}
 	if lookup, ok := errors.AsType[*net.DNSError](err); ok && lookup.IsNotFound {
 		return false, nil
 	}
-	c.wait = c.backoff(c.faults)
-	c.faults++
-	return c.faults < maxFaults, nil
-}
-
-func passing(status int) bool {
-	return status == http.StatusRequestTimeout || status == http.StatusTooManyRequests ||
-		status >= 500 && status != http.StatusNotImplemented
+	c.wait = c.backoff(c.failures)
+	c.failures++
+	return c.failures < maxFailures, nil
 }
 
 func (c *Client) backoff(attempt int) time.Duration {
@@ -143,7 +142,7 @@ func (c *Client) backoff(attempt int) time.Duration {
 
 // trusted reports whether a request, and every one that led to it, is for the configured host.
 func (c *call) trusted(request *http.Request) bool {
-	return c.home(request.URL) && (request.Response == nil || c.trusted(request.Response.Request))
+	return c.isBaseHost(request.URL) && (request.Response == nil || c.trusted(request.Response.Request))
 }
 
 // RoundTrip makes one hop of one attempt. Whatever is neither success nor redirect is an error.
@@ -171,7 +170,8 @@ func (c *call) RoundTrip(request *http.Request) (*http.Response, error) {
 	response.Body = http.NoBody
 	switch {
 	case success:
-		if c.answer, err = body.readAll(c.options.MaxAnswer + 1); err != nil {
+		c.answer, err = body.readAll(c.options.MaxAnswer + 1)
+		if err != nil {
 			return nil, fmt.Errorf("read the answer: %w", err)
 		}
 		if int64(len(c.answer)) > c.options.MaxAnswer {
@@ -183,12 +183,12 @@ func (c *call) RoundTrip(request *http.Request) (*http.Response, error) {
 		return response, nil
 	case !trusted:
 		err := fmt.Errorf("%s answered with status %d", request.URL.Host, response.StatusCode)
-		if !passing(response.StatusCode) {
+		if !transient(response.StatusCode) {
 			err = final{err}
 		}
 		return nil, err
 	}
-	// Half a refusal may lack the reason that tells a rate limit from a denial.
+	// An error body that is cut short is retried, since it may lack what tells a rate limit from a denial.
 	text, err := body.readAll(maxRefusal)
 	if err != nil {
 		return nil, fmt.Errorf("read the answer with status %d: %w", response.StatusCode, err)
@@ -224,7 +224,8 @@ func (c *call) authorize(request *http.Request) error {
 		return nil
 	}
 	var err error
-	if c.sent, err = credentials(request.Context(), c.rejected); err != nil {
+	c.sent, err = credentials(request.Context(), c.rejected)
+	if err != nil {
 		return &CredentialsError{Cause: err}
 	}
 	if c.sent != "" {

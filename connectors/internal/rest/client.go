@@ -1,5 +1,6 @@
-// Package rest is the HTTP client of the connectors for web services. It retries, keeps to rate
-// limits, bounds what it reads, and sends credentials to the configured host alone.
+// Package rest is the kit for connectors that read a web service. Its Client retries, keeps to rate
+// limits, bounds what it reads, and sends credentials only to the configured host. Pages and Each
+// walk through listings. NotFound, Denied, Fatal and Budget say what an error means for a run.
 package rest
 
 import (
@@ -55,10 +56,11 @@ type Client struct {
 // ParseBase reads a service's configured address. Its errors do not repeat the address.
 func ParseBase(address string) (*url.URL, error) {
 	base, err := url.Parse(strings.TrimRight(address, "/"))
-	switch {
-	case err != nil || base.Hostname() == "" || base.Scheme != "https" && base.Scheme != "http":
+	isWebAddress := err == nil && base.Hostname() != "" && (base.Scheme == "https" || base.Scheme == "http")
+	if !isWebAddress {
 		return nil, errors.New("want an address that starts with https:// or http://")
-	case base.User != nil || base.RawQuery != "" || base.Fragment != "":
+	}
+	if base.User != nil || base.RawQuery != "" || base.Fragment != "" {
 		return nil, errors.New("want an address without a user, password, query or fragment")
 	}
 	return base, nil
@@ -155,7 +157,7 @@ func (c *Client) resolve(request Request) (*url.URL, error) {
 	if err != nil {
 		return nil, errors.New("the address of a request is malformed")
 	}
-	if !c.home(target) {
+	if !c.isBaseHost(target) {
 		return nil, fmt.Errorf("%w: %s://%s", ErrForeignHost, target.Scheme, target.Host)
 	}
 	if len(request.Query) > 0 {
@@ -168,8 +170,10 @@ func (c *Client) resolve(request Request) (*url.URL, error) {
 	return target, nil
 }
 
-func (c *Client) home(target *url.URL) bool {
-	usual := map[string]string{"http": "80", "https": "443"}[c.base.Scheme]
-	return target.Scheme == c.base.Scheme && target.User == nil && strings.EqualFold(target.Hostname(), c.base.Hostname()) &&
-		cmp.Or(target.Port(), usual) == cmp.Or(c.base.Port(), usual)
+// isBaseHost reports whether an address has the base URL's scheme, host and port, and names no user.
+func (c *Client) isBaseHost(target *url.URL) bool {
+	defaultPort := map[string]string{"http": "80", "https": "443"}[c.base.Scheme]
+	sameHost := strings.EqualFold(target.Hostname(), c.base.Hostname())
+	samePort := cmp.Or(target.Port(), defaultPort) == cmp.Or(c.base.Port(), defaultPort)
+	return target.Scheme == c.base.Scheme && sameHost && samePort && target.User == nil
 }

@@ -38,7 +38,9 @@ func Renewing(issue func(context.Context) (authorization string, expires time.Ti
 		if err != nil {
 			return "", err
 		}
-		current, renew = fresh, expires.Add(-min(5*time.Minute, time.Until(expires)/2))
+		margin := min(5*time.Minute, time.Until(expires)/2)
+		current = fresh
+		renew = expires.Add(-margin)
 		return current, nil
 	}
 }

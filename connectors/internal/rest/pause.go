@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/aclsync/aclsync/internal/pause"
 )
 
 // maxPause outlasts an hourly quota. A longer wait fails the request instead.
@@ -53,13 +55,13 @@ func (c *Client) Wait(ctx context.Context) error {
 		if wait <= 0 {
 			return ctx.Err()
 		}
-		if deadline, ok := ctx.Deadline(); wait > maxPause || ok && deadline.Before(resume) {
+		deadline, hasDeadline := ctx.Deadline()
+		endsTooLate := hasDeadline && deadline.Before(resume)
+		if wait > maxPause || endsTooLate {
 			return fmt.Errorf("%w for another %s", ErrThrottled, wait.Round(time.Second))
 		}
-		select {
-		case <-ctx.Done():
+		if !pause.For(ctx, wait) {
 			return ctx.Err()
-		case <-time.After(wait):
 		}
 	}
 }

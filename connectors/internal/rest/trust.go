@@ -6,8 +6,8 @@ import (
 	"fmt"
 )
 
-// loadRoots runs before each request until it succeeds, so that a missing file stops only its
-// own source, and only until it is there.
+// loadRoots reads `ca_file`. It runs before each request until it succeeds, so a missing file stops
+// only its own source, and the source recovers when the file appears.
 func (c *Client) loadRoots() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -18,11 +18,12 @@ func (c *Client) loadRoots() error {
 	if err != nil {
 		return err
 	}
-	c.transport.TLSClientConfig, c.rootsLoaded = &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}, true
+	c.transport.TLSClientConfig = &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}
+	c.rootsLoaded = true
 	return nil
 }
 
-// untrusted makes final an error that is about the server's certificate.
+// untrusted marks an error about the server's certificate as final, so that it is not retried.
 func (c *Client) untrusted(err error) error {
 	if !errors.As(err, new(*tls.CertificateVerificationError)) {
 		return err

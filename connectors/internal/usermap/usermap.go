@@ -1,4 +1,4 @@
-// Package usermap reads `user_mapping`, which gives a service's accounts their mail addresses.
+// Package usermap reads `user_mapping` and `login_domain`, which give a service's accounts their mail addresses.
 package usermap
 
 import (
@@ -7,6 +7,7 @@ import (
 	"net/mail"
 	"slices"
 
+	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/identity"
 )
 
@@ -14,7 +15,8 @@ import (
 func Fold(mapping map[string]string) (map[string]string, error) {
 	folded := map[string]string{}
 	for _, account := range slices.Sorted(maps.Keys(mapping)) {
-		key, address := identity.FoldName(account), mapping[account]
+		key := identity.FoldName(account)
+		address := mapping[account]
 		switch {
 		case key == "":
 			return nil, fmt.Errorf("the account for %q is empty", address)
@@ -32,4 +34,24 @@ func Fold(mapping map[string]string) (map[string]string, error) {
 func IsAddress(text string) bool {
 	parsed, err := mail.ParseAddress(text)
 	return err == nil && parsed.Address == text
+}
+
+// Check reports what Fold finds wrong with `user_mapping`.
+func Check(check *config.Checker, mapping map[string]string) {
+	if _, err := Fold(mapping); err != nil {
+		check.Fault("user_mapping", "%v", err)
+	}
+}
+
+// CheckLoginDomain reports a `login_domain` that cannot end a mail address. It returns true if
+// the setting is given and well formed.
+func CheckLoginDomain(check *config.Checker, domain string) bool {
+	if domain == "" {
+		return false
+	}
+	if !IsAddress("name@" + domain) {
+		check.Fault("login_domain", "want a domain such as example.com")
+		return false
+	}
+	return true
 }
