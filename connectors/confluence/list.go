@@ -37,6 +37,7 @@ type listing struct {
 	stopped error
 }
 
+// newListing returns a listing that ends at its maxFaults-th error, and so tolerates one fewer.
 func (s *source) newListing(sink connectors.Sink) *listing {
 	return &listing{source: s, sink: sink, budget: rest.NewBudget(maxFaults - 1)}
 }
