@@ -1,4 +1,4 @@
-// Package config loads aclsync's configuration strictly, and reports all its faults together.
+// Package config loads aclsync's configuration strictly, and reports all its errors together.
 //
 // A connector's block is a struct whose fields have `yaml` tags. They may be strings, bool, int,
 // Secret, Path, Duration, Size, any encoding.TextUnmarshaler, and structs, pointers, slices and
@@ -55,7 +55,8 @@ func (c *Config) Validate(check *Checker) {
 			check.Fault("sources."+name, "%v", err)
 		}
 		for i, directory := range c.Sources[name].Directory {
-			if _, ok := c.Directories[directory]; !ok && !check.d.meant["directories"] {
+			_, defined := c.Directories[directory]
+			if !defined && !check.d.meant["directories"] {
 				check.Fault("sources."+name+".directory", "no directory is called %q; %s", directory, choices(directory, slices.Collect(maps.Keys(c.Directories))))
 			} else if slices.Index(c.Sources[name].Directory, directory) < i {
 				check.Fault("sources."+name+".directory", "names %q twice", directory)
@@ -90,9 +91,9 @@ func (c *Cluster) Validate(check *Checker) {
 	for _, address := range c.URL {
 		u, err := url.Parse(address)
 		switch {
-		case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
+		case err != nil || !isWebAddress(u):
 			check.Fault("url", "want an address such as https://localhost:9200")
-		case u.User != nil || u.RawQuery != "" || u.Fragment != "":
+		case hasLoginOrParameters(u):
 			check.Fault("url", "must not contain a login or parameters; use cluster.username and cluster.password")
 		}
 	}
@@ -106,6 +107,15 @@ func (c *Cluster) Validate(check *Checker) {
 	} else if check.Has("password") {
 		check.Require("username")
 	}
+}
+
+func isWebAddress(u *url.URL) bool {
+	isHTTP := u.Scheme == "http" || u.Scheme == "https"
+	return isHTTP && u.Hostname() != ""
+}
+
+func hasLoginOrParameters(u *url.URL) bool {
+	return u.User != nil || u.RawQuery != "" || u.Fragment != ""
 }
 
 // AWS says how to sign requests with Signature Version 4.

@@ -11,15 +11,15 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-// decoder fills structs from YAML nodes. Unlike the library's own, it goes on after a fault,
-// knows each key's dotted path, and never quotes a value, which might be a secret.
+// decoder fills structs from YAML nodes. Unlike the library's own decoder, it goes on after an error,
+// knows each setting's dotted path, and never quotes a value, which might be a secret.
 type decoder struct {
 	dir    string
 	types  Types
 	faults []Fault
 	lines  map[string]int  // where each key was written
 	empty  map[string]bool // keys whose value is ""
-	meant  map[string]bool // keys that a misspelling was taken for
+	meant  map[string]bool // keys that were probably meant by a misspelt one, and so are not reported as missing
 	faulty map[string]bool // keys that have a fault
 	work   int
 }
@@ -27,7 +27,7 @@ type decoder struct {
 // maxWork stops aliases that multiply or contain themselves. One value costs about one.
 const maxWork = 1_000_000
 
-// spend reports whether decoding may go on after so much more work.
+// spend counts work, and reports whether decoding may go on.
 func (d *decoder) spend(work int) bool {
 	d.work += work
 	return d.work <= maxWork
@@ -115,7 +115,8 @@ func (d *decoder) pairs(node *yaml.Node, path string) []pair {
 	var own, merged []pair
 	seen := map[string]int{}
 	for i := 0; i < len(node.Content); i += 2 {
-		key, value := resolve(node.Content[i]), resolve(node.Content[i+1])
+		key := resolve(node.Content[i])
+		value := resolve(node.Content[i+1])
 		switch {
 		case key.ShortTag() == "!!merge" && value.Kind == yaml.SequenceNode:
 			for _, item := range value.Content {
@@ -160,7 +161,8 @@ func (d *decoder) structs(node *yaml.Node, path string, targets ...any) {
 
 func collectFields(v reflect.Value, fields map[string]reflect.Value) {
 	for i := range v.NumField() {
-		switch name := v.Type().Field(i).Tag.Get("yaml"); name {
+		name := v.Type().Field(i).Tag.Get("yaml")
+		switch name {
 		case "", "-":
 		case ",inline":
 			collectFields(v.Field(i), fields)
@@ -178,13 +180,16 @@ func (d *decoder) field(p pair, parent string, fields map[string]reflect.Value) 
 	field, ok := fields[p.key]
 	if !ok {
 		known := slices.Collect(maps.Keys(fields))
-		if strings.ContainsAny(p.key, ":= ") || p.value.Value == "" && p.value.ShortTag() == "!!null" && nearest(p.key, known) == "" {
+		near := nearest(p.key, known)
+		hasNoValue := p.value.Value == "" && p.value.ShortTag() == "!!null"
+		isStrayText := strings.ContainsAny(p.key, ":= ") || (hasNoValue && near == "")
+		if isStrayText {
 			// A missing space or an unquoted comma turns part of a value into a key.
 			d.fault(p.line, parent, "holds text that is not a key; put a space after each colon, and quote values that contain a comma")
 			return
 		}
 		d.fault(p.line, path, "unknown key; %s", choices(p.key, known))
-		if near := nearest(p.key, known); near != "" && d.lines[join(parent, near)] == 0 {
+		if near != "" && d.lines[join(parent, near)] == 0 {
 			d.meant[join(parent, near)] = true
 		}
 		return

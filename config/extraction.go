@@ -38,10 +38,11 @@ func (e *Extraction) Validate(check *Checker) {
 	if e.TikaURL == "" {
 		return
 	}
-	switch u, err := url.Parse(e.TikaURL); {
-	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
+	u, err := url.Parse(e.TikaURL)
+	switch {
+	case err != nil || !isWebAddress(u):
 		check.Fault("tika_url", "want an address such as http://localhost:9998")
-	case u.User != nil || u.RawQuery != "" || u.Fragment != "":
+	case hasLoginOrParameters(u):
 		check.Fault("tika_url", "must not contain a login or parameters")
 	}
 }

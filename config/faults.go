@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/agnivade/levenshtein"
 )
 
 // A Fault is one thing wrong with a configuration.
@@ -79,31 +81,16 @@ func join(path, key string) string {
 
 // nearest returns the known name that a misspelt one most likely means, or "".
 func nearest(name string, known []string) string {
-	best, bestDistance := "", max(2, len(name)/3)+1
-	for _, k := range slices.Sorted(slices.Values(known)) {
-		if d := editDistance(strings.ToLower(name), k); d < bestDistance {
-			best, bestDistance = k, d
+	best := ""
+	bestDistance := max(2, len(name)/3) + 1
+	for _, candidate := range slices.Sorted(slices.Values(known)) {
+		distance := levenshtein.ComputeDistance(strings.ToLower(name), candidate)
+		if distance < bestDistance {
+			best = candidate
+			bestDistance = distance
 		}
 	}
 	return best
-}
-
-func editDistance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0] = i + 1
-		for j := range len(b) {
-			if a[i] != b[j] {
-				diagonal++
-			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }
 
 // choices finishes a message about an unknown name.

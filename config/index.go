@@ -31,7 +31,9 @@ func (i *Index) validate(check *Checker) {
 			}
 		}
 	}
-	if all, _ := json.Marshal(i.Settings); strings.Contains(string(all), "default_pipeline") || strings.Contains(string(all), "final_pipeline") {
+	encoded, _ := json.Marshal(i.Settings)
+	settings := string(encoded)
+	if strings.Contains(settings, "default_pipeline") || strings.Contains(settings, "final_pipeline") {
 		check.Fault("settings", "must not name a pipeline; use the source's pipeline key, which is checked")
 	}
 }

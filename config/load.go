@@ -27,7 +27,8 @@ const maxFileSize = 4 << 20
 // Find returns the file to load: the given one, else $ACLSYNC_CONFIG, else the first of
 // ./aclsync.yaml and /etc/aclsync/aclsync.yaml that exists.
 func Find(file string) (string, error) {
-	if file = cmp.Or(file, os.Getenv("ACLSYNC_CONFIG")); file != "" {
+	file = cmp.Or(file, os.Getenv("ACLSYNC_CONFIG"))
+	if file != "" {
 		return file, nil
 	}
 	for _, file := range []string{"aclsync.yaml", "/etc/aclsync/aclsync.yaml"} {
@@ -69,18 +70,22 @@ func Load(file string, types Types) (*Config, error) {
 func parse(text []byte) (*yaml.Node, error) {
 	documents := yaml.NewDecoder(bytes.NewReader(text))
 	root := &yaml.Node{Kind: yaml.MappingNode}
-	for found := false; ; {
+	found := false
+	for {
 		var document yaml.Node
-		switch err := documents.Decode(&document); {
+		err := documents.Decode(&document)
+		switch {
 		case errors.Is(err, io.EOF):
 			return root, nil
 		case err != nil:
 			return nil, err
 		case document.Content[0].ShortTag() == "!!null":
+		// An empty document, such as one after a final ---, is ignored.
 		case found:
 			return nil, fmt.Errorf("line %d: a second YAML document; the configuration is one", document.Line)
 		default:
-			root, found = document.Content[0], true
+			root = document.Content[0]
+			found = true
 		}
 	}
 }

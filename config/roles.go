@@ -38,7 +38,8 @@ func (r Role) Compile() roles.Role {
 		written := r.Indices[pattern]
 		rule := roles.Rule{Pattern: pattern, Query: json.RawMessage(written.Query)}
 		var err error
-		if rule.Permission, err = roles.ParsePermission(written.Privileges...); err != nil {
+		rule.Permission, err = roles.ParsePermission(written.Privileges...)
+		if err != nil {
 			rule.Permission = roles.Deny
 		}
 		if written.Fields != nil {
@@ -72,16 +73,19 @@ func (r *Role) Validate(check *Checker) {
 func (r *IndexRule) decode(d *decoder, node *yaml.Node, path string) {
 	if node.Kind == yaml.MappingNode {
 		d.structs(node, path, r)
-	} else {
-		d.structs(&yaml.Node{Kind: yaml.MappingNode, Content: []*yaml.Node{{Kind: yaml.ScalarNode, Value: "privileges", Line: node.Line}, node}}, path, r)
+		return
 	}
+	// A permission on its own is short for {privileges: PERMISSION}.
+	key := &yaml.Node{Kind: yaml.ScalarNode, Value: "privileges", Line: node.Line}
+	d.structs(&yaml.Node{Kind: yaml.MappingNode, Content: []*yaml.Node{key, node}}, path, r)
 }
 
 // A RoleQuery is a query as roles.ParseQuery returns it.
 type RoleQuery string
 
 func (q *RoleQuery) decode(d *decoder, node *yaml.Node, path string) {
-	text, ok := "", true
+	text := ""
+	ok := true
 	if node.Kind == yaml.ScalarNode {
 		text, ok = d.text(node, path)
 	} else {
@@ -89,7 +93,8 @@ func (q *RoleQuery) decode(d *decoder, node *yaml.Node, path string) {
 		text = string(encoded)
 	}
 	query, err := roles.ParseQuery(text)
-	if *q = RoleQuery(query); ok && err != nil {
+	*q = RoleQuery(query)
+	if ok && err != nil {
 		d.fault(node.Line, path, "%v", err)
 	}
 }
@@ -99,7 +104,8 @@ const maxQueryDepth = 100
 
 // queryTree keeps a scalar as text unless it is spelt as in JSON, so that 007 and dates stay as written.
 func (d *decoder) queryTree(node *yaml.Node, path string, depth int) any {
-	if node = resolve(node); depth > maxQueryDepth || !d.spend(1) {
+	node = resolve(node)
+	if depth > maxQueryDepth || !d.spend(1) {
 		d.fault(node.Line, path, "is nested too deeply")
 		return nil
 	}

@@ -17,7 +17,8 @@ func (d *decoder) secretFile(node *yaml.Node, path string, secret *Secret) {
 	// The fault is reported here, not again as a missing secret.
 	defer func() { d.meant[strings.TrimSuffix(path, "_file")] = !secret.IsSet() }()
 	var file Path
-	if d.scalar(node, path, reflect.ValueOf(&file).Elem()); file == "" {
+	d.scalar(node, path, reflect.ValueOf(&file).Elem())
+	if file == "" {
 		d.fault(node.Line, path, "is empty")
 		return
 	}
@@ -30,7 +31,8 @@ func (d *decoder) secretFile(node *yaml.Node, path string, secret *Secret) {
 		d.fault(node.Line, path, "%s%s", shown, strings.TrimPrefix(err.Error(), string(file)))
 		return
 	}
-	if *secret = NewSecret(strings.TrimRight(string(text), "\r\n")); !secret.IsSet() {
+	*secret = NewSecret(strings.TrimRight(string(text), "\r\n"))
+	if !secret.IsSet() {
 		d.fault(node.Line, path, "%s is empty", shown)
 	}
 }
@@ -92,7 +94,9 @@ func (d *decoder) scalar(node *yaml.Node, path string, v reflect.Value) {
 	}
 	d.empty[path] = text == ""
 	// Taken literally, a misspelt variable would be a token that anyone who sees the file knows.
-	if v.Type() == reflect.TypeFor[Secret]() && text == node.Value && placeholder.MatchString(text) {
+	isSecret := v.Type() == reflect.TypeFor[Secret]()
+	leftUnexpanded := text == node.Value && placeholder.MatchString(text)
+	if isSecret && leftUnexpanded {
 		d.fault(node.Line, path, "looks like a variable, but only ${UPPER_CASE} is one, and it takes no default")
 		return
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/agnivade/levenshtein"
 	"github.com/robfig/cron/v3"
 	"go.yaml.in/yaml/v3"
 
@@ -49,7 +50,8 @@ type Source struct {
 
 func (s *Source) decode(d *decoder, node *yaml.Node, path string) {
 	if connector, ok := connectorBlock(d, node, path, d.types.Sources); ok {
-		s.Connector, s.MaxFileSize = connector, 256<<20
+		s.Connector = connector
+		s.MaxFileSize = 256 << 20
 		d.structs(node, path, s, connector)
 	}
 }
@@ -64,7 +66,10 @@ func (s *Source) Validate(check *Checker) {
 		check.Fault("readers", "is empty; list who passes the gate, or %q if everyone does", identity.Everyone)
 	}
 	for _, p := range s.Readers {
-		if err := p.Validate(); err != nil && p != identity.Everyone && p != identity.Nobody {
+		if p == identity.Everyone || p == identity.Nobody {
+			continue
+		}
+		if err := p.Validate(); err != nil {
 			check.Fault("readers", "%v", err)
 		}
 	}
@@ -103,7 +108,9 @@ func connectorBlock[T any](d *decoder, node *yaml.Node, path string, types map[s
 	pairs := d.pairs(node, path)
 	i := slices.IndexFunc(pairs, func(p pair) bool { return p.key == "type" })
 	if i < 0 {
-		if i = slices.IndexFunc(pairs, func(p pair) bool { return editDistance(strings.ToLower(p.key), "type") <= 2 }); i >= 0 {
+		looksLikeType := func(p pair) bool { return levenshtein.ComputeDistance(strings.ToLower(p.key), "type") <= 2 }
+		i = slices.IndexFunc(pairs, looksLikeType)
+		if i >= 0 {
 			d.fault(pairs[i].line, join(path, pairs[i].key), `unknown key; did you mean "type"?`)
 		} else {
 			d.fault(d.lines[path], join(path, "type"), "is required; %s", choices("", known))
@@ -159,7 +166,7 @@ func (s *Schedule) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// An interval fires at multiples of itself, so that every copy and source agrees on when.
+// An interval fires at multiples of itself, so that every instance and source agrees on when.
 type interval time.Duration
 
 func (i interval) Next(t time.Time) time.Time {

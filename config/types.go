@@ -101,7 +101,8 @@ func (s *Size) UnmarshalText(text []byte) error {
 	units := map[string]int64{"": 1, "b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "kib": 1 << 10, "mib": 1 << 20, "gib": 1 << 30}
 	if part := sizeForm.FindStringSubmatch(strings.ToLower(string(text))); part != nil {
 		n, err := strconv.ParseInt(part[1], 10, 64)
-		if unit := units[part[2]]; err == nil && n > 0 && n <= math.MaxInt64/unit {
+		unit := units[part[2]]
+		if err == nil && n > 0 && n <= math.MaxInt64/unit {
 			*s = Size(n * unit)
 			return nil
 		}

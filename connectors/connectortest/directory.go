@@ -187,7 +187,8 @@ func (s *directorySuite) expect(members map[string][]string) func(*testing.T) {
 					got = append(got, login)
 				}
 			}
-			if slices.Sort(got); !slices.Equal(got, want) {
+			slices.Sort(got)
+			if !slices.Equal(got, want) {
 				t.Errorf("%s (%s) is held by %q, want %q", group, s.groups[group], got, want)
 			}
 		}
@@ -242,7 +243,9 @@ func (s *directorySuite) checkDisabled(t *testing.T) {
 }
 
 func (s *directorySuite) checkRenamed(t *testing.T) {
-	if got, want := s.read(t)[eve+"2"].StableID, s.stableIDs[eve]; got != want {
+	got := s.read(t)[eve+"2"].StableID
+	want := s.stableIDs[eve]
+	if got != want {
 		t.Errorf("after a rename the StableID is %q, want %q", got, want)
 	}
 }

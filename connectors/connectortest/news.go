@@ -16,11 +16,14 @@ const patience = 30 * time.Second
 
 // eventually reports whether something comes true within patience.
 func eventually(done func() bool) bool {
-	for end, pause := time.Now().Add(patience), time.Millisecond; !done(); pause = min(2*pause, 100*time.Millisecond) {
+	end := time.Now().Add(patience)
+	pause := time.Millisecond
+	for !done() {
 		if time.Now().After(end) {
 			return false
 		}
 		time.Sleep(pause)
+		pause = min(2*pause, 100*time.Millisecond)
 	}
 	return true
 }
@@ -31,7 +34,7 @@ type watch struct {
 	hints connectors.Hint
 }
 
-// startWatch returns nil for a connector that is no Watcher. Like the engine, it starts a watch
+// startWatch returns nil for a connector that is no Watcher. Like the sync, it starts a watch
 // again when it breaks. It waits for the first hint, which must be that anything may have changed.
 func startWatch(t *testing.T, connector any, anything func(connectors.Hint) bool) *watch {
 	t.Helper()
@@ -39,7 +42,8 @@ func startWatch(t *testing.T, connector any, anything func(connectors.Hint) bool
 	if !ok {
 		return nil
 	}
-	w, ended := &watch{}, make(chan struct{})
+	w := &watch{}
+	ended := make(chan struct{})
 	go func() {
 		defer close(ended)
 		for ctx := t.Context(); ctx.Err() == nil; {
@@ -57,7 +61,8 @@ func startWatch(t *testing.T, connector any, anything func(connectors.Hint) bool
 			t.Error("Watch goes on after its context has ended")
 		}
 	})
-	if w.expect(t, "that anything may have changed, as it must when it starts", anything); t.Failed() {
+	w.expect(t, "that anything may have changed, as it must when it starts", anything)
+	if t.Failed() {
 		t.FailNow()
 	}
 	return w
@@ -76,15 +81,17 @@ func (w *watch) add(h connectors.Hint) {
 func (w *watch) expect(t *testing.T, what string, enough func(connectors.Hint) bool) {
 	t.Helper()
 	var got connectors.Hint
-	if !eventually(func() bool {
+	hinted := eventually(func() bool {
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		if got = w.hints; !enough(got) {
+		got = w.hints
+		if !enough(got) {
 			return false
 		}
 		w.hints = connectors.Hint{}
 		return true
-	}) {
+	})
+	if !hinted {
 		t.Errorf("Watch did not hint %s; it hinted %+v", what, got)
 	}
 }
@@ -98,7 +105,8 @@ func covers(scopes []connectors.Scope, ids ...string) bool {
 // checkNews expects a Watcher and a Feed to point at every document that the suite has changed.
 func (s *sourceSuite) checkNews(t *testing.T) {
 	changed := s.changed
-	if s.changed = nil; len(changed) == 0 {
+	s.changed = nil
+	if len(changed) == 0 {
 		return
 	}
 	if s.watch != nil {
@@ -109,16 +117,18 @@ func (s *sourceSuite) checkNews(t *testing.T) {
 		return
 	}
 	var all []connectors.Scope
-	if !eventually(func() bool {
+	covered := eventually(func() bool {
 		scopes, next, err := feed.Changes(t.Context(), s.cursor)
 		if errors.Is(err, connectors.ErrCursorExpired) {
 			scopes = []connectors.Scope{{Tree: true}}
 			next, err = feed.Cursor(t.Context())
 		}
 		must(t, "Changes", err)
-		s.cursor, all = next, append(all, scopes...)
+		s.cursor = next
+		all = append(all, scopes...)
 		return covers(all, changed...)
-	}) {
+	})
+	if !covered {
 		t.Errorf("Changes gave %v, which does not cover %q", all, changed)
 	}
 }

@@ -27,7 +27,8 @@ func (s *sourceSuite) checkAll(t *testing.T) {
 		s.checkVersion(t, d)
 		s.checkContent(t, d)
 	}
-	s.listed, s.wantThen = sink.Documents, maps.Clone(s.want)
+	s.listed = sink.Documents
+	s.wantThen = maps.Clone(s.want)
 	if fetcher, ok := s.Source.(connectors.Fetcher); ok {
 		s.checkFetcher(t, fetcher)
 	}
@@ -39,7 +40,8 @@ func (s *sourceSuite) checkAll(t *testing.T) {
 // checkListing expects a complete listing of exactly the documents in the scopes.
 func (s *sourceSuite) checkListing(t *testing.T, sink *Recorder, err error, scopes ...connectors.Scope) {
 	t.Helper()
-	if err != nil || len(sink.Faults) > 0 || len(sink.Refusals) > 0 || len(sink.Repeated) > 0 {
+	hasProblems := len(sink.Faults) > 0 || len(sink.Refusals) > 0 || len(sink.Repeated) > 0
+	if err != nil || hasProblems {
 		t.Errorf("listing %v: error %v, faults %v, refusals %v, repeated ids %q", scopes, err, sink.Faults, sink.Refusals, sink.Repeated)
 	}
 	want := slices.DeleteFunc(slices.Sorted(maps.Keys(s.want)), func(id string) bool {
@@ -95,7 +97,8 @@ func (s *sourceSuite) opensTo(d connectors.Document, readers []identity.Principa
 func (s *sourceSuite) checkVersion(t *testing.T, d connectors.Document) {
 	t.Helper()
 	before, ok := s.listed[d.ID]
-	then, now := s.wantThen[d.ID], s.want[d.ID]
+	then := s.wantThen[d.ID]
+	now := s.want[d.ID]
 	switch {
 	case !ok:
 	case then.text != now.text:

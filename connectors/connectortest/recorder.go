@@ -72,7 +72,7 @@ func (r *Recorder) Warn(place, message string) {
 // IDs returns the ids of the documents, in order.
 func (r *Recorder) IDs() []string { return slices.Sorted(maps.Keys(r.Documents)) }
 
-// accountsFor reports whether the listing keeps the engine from deleting a document.
+// accountsFor reports whether the listing keeps the sync from deleting a document.
 func (r *Recorder) accountsFor(id string) bool {
 	for scope := range r.Refusals {
 		if scope.Contains(id) {

@@ -48,7 +48,8 @@ func Source(t *testing.T, setup func(*testing.T) SourceHarness) {
 		t.Cleanup(func() { must(t, "Close", closer.Close()) })
 	}
 	s.followNews(t)
-	first, second := s.Readers[:1], s.Readers[1:]
+	first := s.Readers[:1]
+	second := s.Readers[1:]
 	runSteps(t, []step{
 		{"an empty source", true, nil, s.checkAll},
 		{"new documents", true, s.fill, s.checkAll},
@@ -100,7 +101,8 @@ func (s *sourceSuite) fill() {
 		{"last", document{"epsilon", s.Readers[:1]}},
 	} {
 		id := s.Put(d.name, d.text, d.readers)
-		s.ids, s.changed = append(s.ids, id), append(s.changed, id)
+		s.ids = append(s.ids, id)
+		s.changed = append(s.changed, id)
 		s.want[id] = d.document
 	}
 }
@@ -173,7 +175,9 @@ func (s *sourceSuite) checkCancelled(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	sink := &Recorder{OnDocument: func(connectors.Document) error { cancel(); return nil }}
-	if err := s.Source.List(ctx, sink); err == nil && len(sink.Faults) == 0 && len(sink.Documents) < len(s.want) {
+	err := s.Source.List(ctx, sink)
+	claimsComplete := err == nil && len(sink.Faults) == 0
+	if claimsComplete && len(sink.Documents) < len(s.want) {
 		t.Error("a listing that was cancelled half way claims to be complete")
 	}
 	s.checkAll(t)
@@ -183,7 +187,7 @@ func (s *sourceSuite) checkConcurrent(t *testing.T) {
 	var callers sync.WaitGroup
 	for range concurrency {
 		callers.Go(func() {
-			// The engine opens documents while the listing is still running.
+			// The sync opens documents while the listing is still running.
 			sink := &Recorder{OnDocument: func(d connectors.Document) error {
 				callers.Go(func() { s.checkContent(t, d) })
 				return nil

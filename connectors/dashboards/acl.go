@@ -25,7 +25,10 @@ const (
 func workspacePrincipal(kind identity.Kind, id string) identity.Principal {
 	var escaped strings.Builder
 	for _, b := range []byte(id) {
-		if 'a' <= b && b <= 'z' || '0' <= b && b <= '9' || b == '-' || b == '_' {
+		isLowerCase := 'a' <= b && b <= 'z'
+		isDigit := '0' <= b && b <= '9'
+		isPlain := isLowerCase || isDigit || b == '-' || b == '_'
+		if isPlain {
 			escaped.WriteByte(b)
 		} else {
 			fmt.Fprintf(&escaped, "%%%02x", b)
@@ -69,10 +72,15 @@ func parseACL(raw json.RawMessage) (a acl, whole bool) {
 	if raw != nil && json.Unmarshal(raw, &lists) != nil {
 		return nil, false
 	}
-	a, whole = acl{}, true
+	a = acl{}
+	whole = true
 	for m, list := range lists {
 		principals, ok := parseGrantees(list)
-		a[m], whole = principals, whole && ok && (slices.Contains(objectModes, m) || slices.Contains(libraryModes, m))
+		a[m] = principals
+		isKnownMode := slices.Contains(objectModes, m) || slices.Contains(libraryModes, m)
+		if !ok || !isKnownMode {
+			whole = false
+		}
 	}
 	return a, whole
 }
@@ -81,7 +89,8 @@ func parseACL(raw json.RawMessage) (a acl, whole bool) {
 func parseGrantees(raw json.RawMessage) (principals []identity.Principal, whole bool) {
 	whole = true
 	add := func(p identity.Principal, ok bool) {
-		if whole = whole && ok; ok {
+		whole = whole && ok
+		if ok {
 			principals = append(principals, p)
 		}
 	}
@@ -115,7 +124,8 @@ func parsePrincipal(text string) (identity.Principal, bool) {
 	}
 	prefix, name, _ := strings.Cut(text, "/")
 	kind := identity.Kind(prefix)
-	return named(kind, name), (kind == identity.KindUser || kind == identity.KindGroup) && usable(name)
+	isKnownKind := kind == identity.KindUser || kind == identity.KindGroup
+	return named(kind, name), isKnownKind && usable(name)
 }
 
 // usable refuses a name that has lost a character to decoding, which could make it another's.

@@ -46,8 +46,10 @@ func (s *source) load(ctx context.Context) (library, error) {
 		if id == "" || !slices.Contains(s.types, kind) {
 			return nil
 		}
-		switch o := parseObject(kind, id, stored); {
+		o := parseObject(kind, id, stored)
+		switch {
 		case o == nil:
+		// It is not an object of the type that its id claims.
 		case all[key] != nil:
 			all[key] = &object{kind: kind, id: id, doubt: "it is in two of the indexes behind " + s.index + ", so only super admins find it"}
 		default:
@@ -75,7 +77,8 @@ func parseObject(kind, id string, stored json.RawMessage) *object {
 	}
 
 	var whole bool
-	if o.acl, whole = parseACL(members["permissions"]); !whole {
+	o.acl, whole = parseACL(members["permissions"])
+	if !whole {
 		o.doubt = "part of its permissions is not understood, and grants nobody"
 	}
 	// A workspace inherits from no other, and its time changes with its members.
@@ -84,7 +87,8 @@ func parseObject(kind, id string, stored json.RawMessage) *object {
 	}
 	o.updated, _ = time.Parse(time.RFC3339, text(members["updated_at"]))
 	if raw := members["workspaces"]; raw != nil && json.Unmarshal(raw, &o.workspaces) != nil {
-		o.workspaces, o.doubt = nil, "its workspaces are not a list of ids, and grant nobody"
+		o.workspaces = nil
+		o.doubt = "its workspaces are not a list of ids, and grant nobody"
 	}
 	return o
 }

@@ -37,14 +37,18 @@ func (s *source) Abilities(ctx context.Context, holds []identity.Principal, id s
 	if o.kind == workspaceType {
 		return inWorkspace(o), nil
 	}
-	edits, views := has(o, write), has(o, objectModes...)
+	edits := has(o, write)
+	views := has(o, objectModes...)
 	var abilities []connectors.Ability
 	for _, w := range all.containers(o) {
-		edits, views = edits || has(w, libraryWrite, management), views || has(w, libraryModes...)
+		edits = edits || has(w, libraryWrite, management)
+		views = views || has(w, libraryModes...)
 		abilities = append(abilities, inWorkspace(w)...)
 	}
 	// The proposal's example lets a viewer edit through library_write on the object itself.
-	edits = edits || views && has(o, libraryWrite)
+	if views && has(o, libraryWrite) {
+		edits = true
+	}
 	return slices.Insert(abilities, 0, connectors.Ability{Action: "edit", ID: id, Allowed: edits}), nil
 }
 
@@ -87,7 +91,8 @@ func (s *source) Review(ctx context.Context, roster *identity.Roster) (findings 
 
 // holdersOf returns for each principal the active people who hold it, by their place in the roster.
 func holdersOf(roster *identity.Roster) map[identity.Principal]*roaring.Bitmap {
-	holders, now := map[identity.Principal]*roaring.Bitmap{superAdmin: roaring.New()}, time.Now()
+	holders := map[identity.Principal]*roaring.Bitmap{superAdmin: roaring.New()}
+	now := time.Now()
 	for i, person := range roster.People {
 		if person.UserID == "" || !person.Active(now) {
 			continue
@@ -104,11 +109,13 @@ func holdersOf(roster *identity.Roster) map[identity.Principal]*roaring.Bitmap {
 
 // dependencies returns what an object refers to, directly or not, the nearest first.
 func (l library) dependencies(o *object) []*object {
-	reached, seen := []*object{o}, map[*object]bool{o: true}
+	reached := []*object{o}
+	seen := map[*object]bool{o: true}
 	for i := 0; i < len(reached); i++ {
 		for _, key := range reached[i].references {
 			if next := l[key]; next != nil && !seen[next] {
-				seen[next], reached = true, append(reached, next)
+				seen[next] = true
+				reached = append(reached, next)
 			}
 		}
 	}
@@ -120,7 +127,8 @@ func names(roster *identity.Roster, people *roaring.Bitmap) string {
 	for _, i := range people.ToArray() {
 		all = append(all, roster.People[i].UserID)
 	}
-	if slices.Sort(all); len(all) > maxNamed {
+	slices.Sort(all)
+	if len(all) > maxNamed {
 		return fmt.Sprintf("%s and %d more", strings.Join(all[:maxNamed], ", "), len(all)-maxNamed)
 	}
 	return strings.Join(all, ", ")

@@ -93,14 +93,16 @@ func (s *source) describe(o *object) connectors.Document {
 	}
 }
 
-// viewers names workspaces and never their members, so that a change of those rewrites no object.
+// viewers returns the principals that may view an object. It names workspaces and never their members,
+// so that a change of membership rewrites no object.
 func (s *source) viewers(o *object) []identity.Principal {
 	if o.kind == workspaceType {
 		return []identity.Principal{workspacePrincipal(kindLibrary, o.id), workspacePrincipal(kindEntry, o.id), superAdmin}
 	}
 	viewers := o.acl.granted(objectModes...)
 	if i := slices.Index(viewers, signedIn); i >= 0 && s.anonymous == "" {
-		viewers[i] = identity.Everyone // which the guard against mass openings watches
+		// Everyone is signed in, and the guard against mass openings looks for this principal.
+		viewers[i] = identity.Everyone
 	}
 	for _, id := range o.workspaces {
 		viewers = append(viewers, workspacePrincipal(kindLibrary, id))

@@ -40,6 +40,15 @@ func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink conn
 	return errors.Join(failure, report(ctx, &spool, sink))
 }
 
+// sameDocument reports whether two records of one id have the same content and permissions.
+func sameDocument(a, b connectors.Document) bool {
+	if a.Version != b.Version {
+		return false
+	}
+	return bytes.Equal(a.Policy.Simplify().AppendKey(nil), b.Policy.Simplify().AppendKey(nil))
+}
+
+// report lists each id once. If its records differ, the document is closed to everyone.
 func report(ctx context.Context, spool *recordset.Spool, sink connectors.Sink) error {
 	var first *connectors.Document
 	var differ bool
@@ -50,15 +59,18 @@ func report(ctx context.Context, spool *recordset.Spool, sink connectors.Sink) e
 		}
 		content := d.Content()
 		if first == nil {
-			first, differ = &content.Document, false
-		} else if first.Version != content.Document.Version || !bytes.Equal(first.Policy.Simplify().AppendKey(nil), d.Policy.Simplify().AppendKey(nil)) {
+			first = &content.Document
+			differ = false
+		} else if !sameDocument(*first, content.Document) {
 			differ = true
 		}
 		if !last {
 			return nil
 		}
-		if first = nil; differ {
-			content.Document.Policy, d.Warning = nil, "two records have this _id and differ, so the document is closed to all"
+		first = nil
+		if differ {
+			content.Document.Policy = nil
+			d.Warning = "two records have this _id and differ, so the document is closed to all"
 		}
 		if d.Warning != "" {
 			sink.Warn(d.ID, d.Warning)
@@ -87,6 +99,7 @@ func (s sourceWithPeople) Identities(ctx context.Context) (identity.Listing, err
 	}
 	failure := s.ask(ctx, request{List: "identities"}, a)
 	listing := people.Listing()
-	listing.Warnings, listing.GroupsMissing = warnings, failure != nil
+	listing.Warnings = warnings
+	listing.GroupsMissing = failure != nil
 	return listing, errors.Join(append(a.broken.All(), failure)...)
 }

@@ -54,7 +54,8 @@ func (s *source) run(ctx context.Context, input []byte, line func(number int, te
 	}
 	status := <-exited
 	err = cmp.Or(context.Cause(ctx), status, whole())
-	switch said := lastWords(s.redact(string(complaints))); {
+	said := lastWords(s.redact(string(complaints)))
+	switch {
 	case said == "":
 	case err != nil:
 		return fmt.Errorf("%w; its standard error ends: %s", err, said)
@@ -72,21 +73,28 @@ func (s *source) start(ctx context.Context, input []byte, complaints io.Writer) 
 	}
 	defer func() { _ = writer.Close() }()
 	cmd := exec.CommandContext(ctx, s.settings.Command[0], s.settings.Command[1:]...)
-	cmd.Dir, cmd.Env = string(s.settings.WorkingDirectory), s.environment()
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = bytes.NewReader(input), writer, complaints
-	cmd.SysProcAttr, cmd.WaitDelay = ownGroup(), time.Second
+	cmd.Dir = string(s.settings.WorkingDirectory)
+	cmd.Env = s.environment()
+	cmd.Stdin = bytes.NewReader(input)
+	cmd.Stdout = writer
+	cmd.Stderr = complaints
+	cmd.SysProcAttr = ownGroup()
+	cmd.WaitDelay = time.Second
 	cmd.Cancel = func() error { return killGroup(cmd.Process) }
 
-	started, exited := make(chan error), make(chan error, 1)
+	started := make(chan error)
+	exited := make(chan error, 1)
 	go func() {
 		// Linux sends the signal for a dead parent when the thread that started the program ends.
 		runtime.LockOSThread()
 		defer runtime.UnlockOSThread()
 		err := cmd.Start()
-		if started <- err; err != nil {
+		started <- err
+		if err != nil {
 			return
 		}
-		if err = cmd.Wait(); errors.Is(err, exec.ErrWaitDelay) {
+		err = cmd.Wait()
+		if errors.Is(err, exec.ErrWaitDelay) {
 			err = nil // Only something that it left running still had its standard error.
 		}
 		_ = killGroup(cmd.Process)
@@ -94,7 +102,8 @@ func (s *source) start(ctx context.Context, input []byte, complaints io.Writer) 
 	}()
 	if err := <-started; err != nil {
 		_ = output.Close()
-		if strings.Contains(s.settings.Command[0], " ") && (errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist)) {
+		notFound := errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist)
+		if notFound && strings.Contains(s.settings.Command[0], " ") {
 			err = fmt.Errorf("%w; no shell reads command, so write it as a list, such as [python3, connector.py]", err)
 		}
 		return nil, nil, err

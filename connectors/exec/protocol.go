@@ -31,14 +31,15 @@ type answer struct {
 	begun, ended bool
 }
 
-// ask runs the program. Unless it fails, the answer is whole, but for its broken lines.
+// ask runs the program. If it returns nil, the answer is complete apart from any broken lines.
 func (s *source) ask(ctx context.Context, r request, a *answer) error {
 	r.Protocol = version
 	input, err := json.Marshal(r)
 	if err != nil {
 		return err
 	}
-	a.broken, a.redact = recordset.Faults{Place: "the program's " + r.List, Unit: "line"}, s.redact
+	a.broken = recordset.Faults{Place: "the program's " + r.List, Unit: "line"}
+	a.redact = s.redact
 	if err := s.run(ctx, append(input, '\n'), a.read, a.whole); err != nil {
 		return fmt.Errorf("ask %s for %s: %w", s.settings.Command[0], r.List, err)
 	}
@@ -57,7 +58,8 @@ func (a *answer) whole() error {
 
 // read takes one line. Its errors never quote one, which may hold what their reader may not see.
 func (a *answer) read(number int, line []byte) error {
-	if line = bytes.Trim(line, " \t\r\ufeff"); len(line) == 0 {
+	line = bytes.Trim(line, " \t\r\ufeff")
+	if len(line) == 0 {
 		return nil
 	}
 	kind, value := split(line)
@@ -97,7 +99,11 @@ func split(line []byte) (key string, value json.RawMessage) {
 	}
 	token, _ := decoder.Token()
 	key, ok := token.(string)
-	if !ok || decoder.Decode(&value) != nil || string(bytes.TrimSpace(line[decoder.InputOffset():])) != "}" {
+	if !ok || decoder.Decode(&value) != nil {
+		return "", nil
+	}
+	rest := bytes.TrimSpace(line[decoder.InputOffset():])
+	if string(rest) != "}" {
 		return "", nil
 	}
 	return key, value

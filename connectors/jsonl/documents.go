@@ -31,7 +31,8 @@ func (s source) Fetch(ctx context.Context, scopes []connectors.Scope, sink conne
 	defer file.close()
 	l := &listing{file: file, sink: sink, wanted: recordset.Matcher(scopes), held: map[string]*repeat{}}
 	l.broken = recordset.Faults{Place: file.path, Unit: "line"}
-	if err = l.findRepeats(ctx); err == nil {
+	err = l.findRepeats(ctx)
+	if err == nil {
 		err = file.lines(ctx, l.report)
 	}
 	for _, fault := range l.broken.All() {
@@ -70,7 +71,8 @@ type repeat struct {
 	differs int
 }
 
-// findRepeats costs eight bytes for each document.
+// findRepeats counts the lines of each id that occurs more than once. It needs eight bytes of memory
+// for each document.
 func (l *listing) findRepeats(ctx context.Context) error {
 	var hashes []uint64
 	err := l.file.lines(ctx, func(ln line) error {
@@ -103,7 +105,8 @@ func (l *listing) report(ln line) error {
 	content := d.Content()
 	if hash := l.hash(d.ID); l.left[hash] > 0 {
 		first := l.compare(ln.number, content.Document)
-		if l.left[hash]--; l.left[hash] > 0 {
+		l.left[hash]--
+		if l.left[hash] > 0 {
 			return nil
 		}
 		delete(l.held, d.ID)
@@ -127,7 +130,8 @@ func (l *listing) compare(number int, d connectors.Document) *repeat {
 		first = &repeat{line: number, version: d.Version, policy: policy}
 		l.held[d.ID] = first
 	}
-	if first.differs == 0 && (first.version != d.Version || !bytes.Equal(first.policy, policy)) {
+	agrees := first.version == d.Version && bytes.Equal(first.policy, policy)
+	if !agrees && first.differs == 0 {
 		first.differs = number
 	}
 	return first

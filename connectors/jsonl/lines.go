@@ -32,7 +32,8 @@ func parseLine[T any](l line, parse func([]byte) (T, error)) (parsed T, err erro
 	if l.tooLong {
 		return parsed, errLongLine
 	}
-	switch parsed, err = parse(l.text); {
+	parsed, err = parse(l.text)
+	switch {
 	case err == nil:
 	case l.text[0] != '{' || len(l.text) == 1:
 		err = fmt.Errorf("%w; want one whole object on each line and nothing else, as `jq -c` writes them", err)
@@ -53,14 +54,16 @@ func (s *snapshot) lines(ctx context.Context, visit func(line) error) error {
 		for errors.Is(err, bufio.ErrBufferFull) {
 			var part []byte
 			part, err = reader.ReadSlice('\n')
-			if l.tooLong = l.tooLong || len(buffer)+len(part) > maxLineSize; !l.tooLong {
+			l.tooLong = l.tooLong || len(buffer)+len(part) > maxLineSize
+			if !l.tooLong {
 				buffer = append(buffer, part...)
 			}
 		}
 		if err != nil && !errors.Is(err, io.EOF) {
 			return fmt.Errorf("%s: %w", s.path, err)
 		}
-		if l.text = bytes.Trim(buffer, padding); len(l.text) > 0 || l.tooLong {
+		l.text = bytes.Trim(buffer, padding)
+		if len(l.text) > 0 || l.tooLong {
 			if err := visit(l); err != nil {
 				return err
 			}

@@ -48,10 +48,13 @@ func (s *snapshot) close() { _ = s.file.Close() }
 // a rename is still whole.
 func (s *snapshot) unchanged() error {
 	info, err := s.file.Stat()
-	if err == nil && (info.Size() != s.opened.Size() || !info.ModTime().Equal(s.opened.ModTime())) {
+	if err != nil {
+		return err
+	}
+	if info.Size() != s.opened.Size() || !info.ModTime().Equal(s.opened.ModTime()) {
 		return fmt.Errorf("%s: %w", s.path, errRewritten)
 	}
-	return err
+	return nil
 }
 
 // reader returns the file from its start, to the length that it had when it was opened.

@@ -92,14 +92,16 @@ func parse(text, permissions []byte) (record.Document, error) {
 		return d, err
 	}
 	change, err := record.ParsePermissions(permissions)
-	if d.Policy, d.Warning = change.Policy, change.Warning; err != nil {
+	d.Policy = change.Policy
+	d.Warning = change.Warning
+	if err != nil {
 		d.Warning = fmt.Sprintf("its stored permissions are damaged, so the document is closed to all: %v", err)
 	}
 	return d, nil
 }
 
-// Identities shuts a doubtful person out, in place of calling the listing incomplete, which would
-// keep everyone else from gaining access until the application sends that person again.
+// Identities treats a person whose record is doubtful as disabled. Calling the listing incomplete
+// instead would keep everyone else from gaining access until the application sends that person again.
 func (s source) Identities(ctx context.Context) (identity.Listing, error) {
 	var people record.People
 	var warnings []string
@@ -114,7 +116,8 @@ func (s source) Identities(ctx context.Context) (identity.Listing, error) {
 		if r.Group != nil {
 			name = string(r.Group.Token)
 		} else {
-			name, r.Person.User.Disabled = r.Person.User.ID, r.Person.User.Disabled || r.Person.Fault != nil
+			name = r.Person.User.ID
+			r.Person.User.Disabled = r.Person.User.Disabled || r.Person.Fault != nil
 		}
 		if fault := people.Add(0, r); fault != nil {
 			warnings = append(warnings, fmt.Sprintf("%q: %v", name, fault))
@@ -123,6 +126,7 @@ func (s source) Identities(ctx context.Context) (identity.Listing, error) {
 	})
 	err = errors.Join(append(faults, err)...)
 	listing := people.Listing()
-	listing.Warnings, listing.GroupsMissing = append(listing.Warnings, warnings...), err != nil
+	listing.Warnings = append(listing.Warnings, warnings...)
+	listing.GroupsMissing = err != nil
 	return listing, err
 }

@@ -31,7 +31,8 @@ func ParseDocument(text []byte) (Document, error) {
 		return Document{}, err
 	}
 	d := Document{ID: id, Fields: o.members}
-	if d.Policy, d.Warning, err = o.policy(); err != nil {
+	d.Policy, d.Warning, err = o.policy()
+	if err != nil {
 		d.Warning = err.Error() + ", so the document is closed to all"
 	}
 	for _, key := range permissionKeys {

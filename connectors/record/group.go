@@ -47,7 +47,8 @@ func (o object) group() (Group, error) {
 	if !groupName(g.Token) {
 		return Group{}, errors.New("_group is reserved, too long or not valid Unicode, or has white space around it")
 	}
-	if g.Members, g.Groups, err = o.membership(); err != nil {
+	g.Members, g.Groups, err = o.membership()
+	if err != nil {
 		g.Fault = fmt.Errorf("%w, so the group has no members", err)
 	}
 	return g, nil
@@ -61,7 +62,8 @@ func (o object) membership() (people []string, groups []identity.Principal, err 
 	if err := o.only(groupKey, membersKey, nestedKey); err != nil {
 		return nil, nil, err
 	}
-	if groups, err = o.tokens(nestedKey); err != nil {
+	groups, err = o.tokens(nestedKey)
+	if err != nil {
 		return nil, nil, err
 	}
 	if slices.ContainsFunc(groups, func(token identity.Principal) bool { return !groupName(token) }) {

@@ -48,7 +48,8 @@ type place struct{ line, index int }
 // contradicts an earlier one. The listing must then count as incomplete.
 func (p *People) Add(line int, record Identity) error {
 	if p.personAt == nil {
-		p.personAt, p.groupAt = map[string]place{}, map[identity.Principal]place{}
+		p.personAt = map[string]place{}
+		p.groupAt = map[identity.Principal]place{}
 	}
 	if record.Group != nil {
 		return p.addGroup(line, *record.Group)
@@ -64,14 +65,21 @@ func (p *People) addPerson(line int, next Person) error {
 		return next.Fault
 	}
 	kept := &p.people[earlier.index]
-	a, b := &kept.User, next.User
-	if next.Fault == nil && (a.Login != b.Login || a.Email != b.Email || a.Disabled != b.Disabled || !slices.Equal(a.Principals, b.Principals)) {
+	if next.Fault == nil && !sameUser(kept.User, next.User) {
 		next.Fault = fmt.Errorf("has the same _id as line %d and differs, so the person holds no tokens", earlier.line)
 	}
 	if next.Fault != nil {
-		a.Principals, a.Disabled, kept.Fault = nil, a.Disabled || b.Disabled, next.Fault
+		kept.User.Principals = nil
+		kept.User.Disabled = kept.User.Disabled || next.User.Disabled
+		kept.Fault = next.Fault
 	}
 	return next.Fault
+}
+
+func sameUser(a, b identity.User) bool {
+	sameNames := a.Login == b.Login && a.Email == b.Email
+	sameAccess := a.Disabled == b.Disabled && slices.Equal(a.Principals, b.Principals)
+	return sameNames && sameAccess
 }
 
 func (p *People) addGroup(line int, next Group) error {
@@ -82,7 +90,8 @@ func (p *People) addGroup(line int, next Group) error {
 		return next.Fault
 	}
 	kept := &p.groups[earlier.index]
-	if next.Fault == nil && (!slices.Equal(kept.Members, next.Members) || !slices.Equal(kept.Groups, next.Groups)) {
+	sameMembers := slices.Equal(kept.Members, next.Members) && slices.Equal(kept.Groups, next.Groups)
+	if next.Fault == nil && !sameMembers {
 		next.Fault = fmt.Errorf("has the same _group as line %d and differs, so the group has no members", earlier.line)
 	}
 	if next.Fault != nil {

@@ -30,9 +30,13 @@ func (o object) policy() (p policy.Policy, warning string, err error) {
 			return nil, "", fmt.Errorf("%s occurs twice", key)
 		}
 	}
-	// Clauses can stand in for the list, but a null list is what a query gives for no readers.
-	hasClauses, hasList := !isNull(o.members[clausesKey]), o.members[allowKey] != nil
-	if isNull(o.members[allowKey]) && (hasList || !hasClauses) {
+	// Clauses can replace the allow list. A list that is present but null is still an error, because that
+	// is what a database query gives for a document with no readers.
+	hasClauses := !isNull(o.members[clausesKey])
+	hasList := o.members[allowKey] != nil
+	listIsNull := hasList && isNull(o.members[allowKey])
+	hasNeither := !hasList && !hasClauses
+	if listIsNull || hasNeither {
 		return nil, "", fmt.Errorf("%s is missing or null", allowKey)
 	}
 	var r policyReader
@@ -48,6 +52,7 @@ func (o object) policy() (p policy.Policy, warning string, err error) {
 	case hasList:
 		p = policy.Policy{lists}
 	case len(lists.Entries) > 0:
+		// There is only a deny list. Whoever it does not name goes on to the clauses.
 		lists.Entries = append(lists.Entries, policy.Allow(identity.Everyone))
 		p = policy.Policy{lists}
 	}
@@ -72,7 +77,8 @@ func (r *policyReader) clauses(raw json.RawMessage) (policy.Policy, error) {
 	clauses := make(policy.Policy, len(items))
 	for i, item := range items {
 		var err error
-		if clauses[i], err = r.clause(item); err != nil {
+		clauses[i], err = r.clause(item)
+		if err != nil {
 			return nil, fmt.Errorf("clause %d: %w", i+1, err)
 		}
 		clauses[i].Origin = cmp.Or(clauses[i].Origin, fmt.Sprintf("clause %d of the document's record", i+1))
@@ -82,7 +88,8 @@ func (r *policyReader) clauses(raw json.RawMessage) (policy.Policy, error) {
 
 func (r *policyReader) clause(raw json.RawMessage) (c policy.Clause, err error) {
 	o, err := parseObject(raw)
-	if err = cmp.Or(err, o.only("origin", "entries")); err != nil {
+	err = cmp.Or(err, o.only("origin", "entries"))
+	if err != nil {
 		return c, err
 	}
 	if origin := o.members["origin"]; origin != nil && json.Unmarshal(origin, &c.Origin) != nil {
@@ -104,7 +111,8 @@ func (r *policyReader) clause(raw json.RawMessage) (c policy.Clause, err error) 
 
 func (r *policyReader) entry(raw json.RawMessage) ([]policy.Entry, error) {
 	o, err := parseObject(raw)
-	if err = cmp.Or(err, o.only("allow", "deny", "expires")); err != nil {
+	err = cmp.Or(err, o.only("allow", "deny", "expires"))
+	if err != nil {
 		return nil, err
 	}
 	var expires time.Time
@@ -114,7 +122,9 @@ func (r *policyReader) entry(raw json.RawMessage) ([]policy.Entry, error) {
 			return nil, errors.New("expires is not a time after 1970 with a zone, such as 2030-01-31T17:00:00Z")
 		}
 	}
-	switch allows, denies := !isNull(o.members["allow"]), !isNull(o.members["deny"]); {
+	allows := !isNull(o.members["allow"])
+	denies := !isNull(o.members["deny"])
+	switch {
 	case allows == denies:
 		return nil, errors.New("needs exactly one of allow and deny")
 	case allows:
@@ -145,9 +155,14 @@ func (r *policyReader) entries(o object, key string, allow bool, expires time.Ti
 // would miss whom it is meant for.
 func padded(token identity.Principal) bool { return strings.TrimSpace(string(token)) != string(token) }
 
-// reserved reports whether a token is one that a document may not name. A policy's token would
-// lend the document another's readers, and a link is held by no one, so a deny on it would miss.
+// reserved reports whether a document may not name a permission token. Naming the token of a stored
+// policy would give the document another document's readers. Nobody holds a link, so a deny on one
+// would deny nobody.
 func reserved(token identity.Principal) bool {
-	folded := token.Fold() // as it will be in a source that has a directory
-	return token != identity.Everyone && token != identity.Nobody && (folded.Validate() != nil || folded.Kind() == identity.KindLink)
+	if token == identity.Everyone || token == identity.Nobody {
+		return false
+	}
+	// A source that has a directory folds its tokens, so the folded form is the one to check.
+	folded := token.Fold()
+	return folded.Validate() != nil || folded.Kind() == identity.KindLink
 }

@@ -43,11 +43,13 @@ func (o object) person() (Person, error) {
 		return Person{}, errors.New("_id holds a character that is not valid Unicode")
 	}
 	p := Person{User: identity.User{ID: id, StableID: identity.FoldName(id)}}
-	if p.User.Disabled, err = o.disabled(); err != nil {
+	p.User.Disabled, err = o.disabled()
+	if err != nil {
 		p.Fault = fmt.Errorf("%w, so the person counts as disabled", err)
 		return p, nil
 	}
-	if p.User.Login, p.User.Email, err = o.names(); err == nil {
+	p.User.Login, p.User.Email, err = o.names()
+	if err == nil {
 		p.User.Principals, err = o.held()
 	}
 	if err != nil {
@@ -75,7 +77,8 @@ func (o object) names() (login, email string, err error) {
 		return "", "", err
 	}
 	if raw := names.members["username"]; !isNull(raw) && string(raw) != `""` {
-		if login, err = parseID(raw); err != nil {
+		login, err = parseID(raw)
+		if err != nil {
 			return "", "", errors.New("identity.username is neither a string nor a number")
 		}
 	}
@@ -124,7 +127,8 @@ func (o object) child(path ...string) (object, error) {
 			return object{}, nil
 		}
 		var err error
-		if o, err = parseObject(o.members[key]); err != nil {
+		o, err = parseObject(o.members[key])
+		if err != nil {
 			return object{}, fmt.Errorf("%s is %w", key, err)
 		}
 	}

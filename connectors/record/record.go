@@ -84,7 +84,8 @@ func usualCause(text []byte, at int) string {
 	if at < 0 || at >= len(text) {
 		return ""
 	}
-	before, rest := bytes.TrimRight(text[:at], " \t"), text[at:]
+	before := bytes.TrimRight(text[:at], " \t")
+	rest := text[at:]
 	switch {
 	case bytes.HasPrefix(rest, []byte("NaN")), bytes.HasPrefix(rest, []byte("Infinity")):
 		return " (JSON has no NaN or Infinity; write null)"
@@ -132,7 +133,7 @@ func parseID(raw json.RawMessage) (string, error) {
 	switch {
 	case isNull(raw):
 		return "", errors.New("is missing")
-	case raw[0] == '-' || '0' <= raw[0] && raw[0] <= '9':
+	case raw[0] == '-', '0' <= raw[0] && raw[0] <= '9':
 		return string(raw), nil
 	case json.Unmarshal(raw, &id) != nil:
 		return "", errors.New("is neither a string nor a number")

@@ -20,7 +20,8 @@ func (s *source) List(ctx context.Context, sink connectors.Sink) error {
 	return s.Fetch(ctx, []connectors.Scope{{Tree: true}}, sink)
 }
 
-// Fetch reports nothing of a result that broke off, since any document's deny may be in the rest.
+// Fetch reports no documents from a result that was cut off, since the missing rows may hold a deny
+// for any of them.
 func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink connectors.Sink) error {
 	ids := recordset.IDs(scopes)
 	if ids == nil {
@@ -35,7 +36,9 @@ func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink conn
 		queries = append(queries, s.fetchQuery(values))
 	}
 	err := s.list(ctx, queries, scopes, sink)
-	if r, ok := errors.AsType[refusal](err); ok && (strings.HasPrefix(r.state, "22") || r.state == "HY000") {
+	r, refused := errors.AsType[refusal](err)
+	isBadValue := refused && (strings.HasPrefix(r.state, "22") || r.state == "HY000")
+	if isBadValue {
 		// An id from outside may not fit the column's type or character set. It must not hold up the others.
 		return s.list(ctx, []query{s.documentsQuery()}, scopes, sink)
 	}
@@ -69,7 +72,8 @@ func (s *source) list(ctx context.Context, queries []query, scopes []connectors.
 		if err := json.Unmarshal(text, &r); err != nil {
 			return err
 		}
-		if m.add(r); !last {
+		m.add(r)
+		if !last {
 			return nil
 		}
 		defer func() { m = merger{shape: documentShape} }()
@@ -100,7 +104,8 @@ func report(sink connectors.Sink, m *merger) error {
 	}
 	if m.differs != "" {
 		// They may be two documents, and the readers of one must not get the text of the other.
-		d.Policy, d.Warning = nil, fmt.Sprintf("rows with this _id differ in %s, so the document is closed to all", m.differs)
+		d.Policy = nil
+		d.Warning = fmt.Sprintf("rows with this _id differ in %s, so the document is closed to all", m.differs)
 	}
 	if d.Warning != "" {
 		sink.Warn(d.ID, d.Warning)

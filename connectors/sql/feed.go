@@ -43,7 +43,8 @@ func (s *source) position(ctx context.Context, db *session) (position, error) {
 func (f feed) Cursor(ctx context.Context) (cursor string, err error) {
 	err = f.source.connect(ctx, func(ctx context.Context, db *session) error {
 		p, err := f.source.position(ctx, db)
-		if cursor = string(encode(p)); errors.Is(err, errBlind) {
+		cursor = string(encode(p))
+		if errors.Is(err, errBlind) {
 			f.source.log.Warn(err.Error())
 			return nil
 		}
@@ -60,8 +61,9 @@ func (f feed) Changes(ctx context.Context, cursor string) (scopes []connectors.S
 	err = f.source.connect(ctx, func(ctx context.Context, db *session) error {
 		// This comes before the snapshot, or a transaction could commit between the two unseen.
 		to, err := f.source.position(ctx, db)
-		if errors.Is(err, errBlind) || err == nil && to.Offset != from.Offset {
-			// When summer time ends, new stamps lie before old ones.
+		// When summer time ends, new stamps lie before old ones.
+		clocksChanged := err == nil && to.Offset != from.Offset
+		if clocksChanged || errors.Is(err, errBlind) {
 			return connectors.ErrCursorExpired
 		}
 		if err != nil {
@@ -84,7 +86,8 @@ func changed(ctx context.Context, db *session, q query) (scopes []connectors.Sco
 			return errListAll
 		}
 		if !seen[id] {
-			seen[id], scopes = true, append(scopes, connectors.Scope{ID: id})
+			seen[id] = true
+			scopes = append(scopes, connectors.Scope{ID: id})
 		}
 		return nil
 	})

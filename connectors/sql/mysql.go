@@ -26,13 +26,18 @@ func (mysql) connector(dsn string) (driver.Connector, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.ParseTime, c.InterpolateParams, c.MultiStatements, c.AllowAllFiles, c.ColumnsWithAlias = false, false, false, false, false
+	c.ParseTime = false
+	c.InterpolateParams = false
+	c.MultiStatements = false
+	c.AllowAllFiles = false
+	c.ColumnsWithAlias = false
 	c.Logger = &mysqldriver.NopLogger{}
 	if c.Params == nil {
 		c.Params = map[string]string{}
 	}
 	// Either limit would shorten a result without an error.
-	c.Params["group_concat_max_len"], c.Params["sql_select_limit"] = "1073741824", "18446744073709551615"
+	c.Params["group_concat_max_len"] = "1073741824"
+	c.Params["sql_select_limit"] = "18446744073709551615"
 	return mysqldriver.NewConnector(c)
 }
 
@@ -49,7 +54,8 @@ func parseMySQL(dsn string) (*mysqldriver.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.User, c.DBName = u.User.Username(), strings.TrimPrefix(u.Path, "/")
+	c.User = u.User.Username()
+	c.DBName = strings.TrimPrefix(u.Path, "/")
 	c.Passwd, _ = u.User.Password()
 	return c, nil
 }
@@ -79,7 +85,8 @@ func (mysql) rows(ctx context.Context, db *session, q query, _ []*sql.ColumnType
 	if err != nil {
 		return err
 	}
-	cells, targets := make([]sql.NullString, len(columns)), make([]any, len(columns))
+	cells := make([]sql.NullString, len(columns))
+	targets := make([]any, len(columns))
 	for i := range cells {
 		targets[i] = &cells[i]
 	}
@@ -90,7 +97,8 @@ func (mysql) rows(ctx context.Context, db *session, q query, _ []*sql.ColumnType
 		}
 		r := row{}
 		for i, c := range columns {
-			if r[c.Name()], err = values.convert(ctx, c.DatabaseTypeName(), cells[i], q.isField(c.Name())); err != nil {
+			r[c.Name()], err = values.convert(ctx, c.DatabaseTypeName(), cells[i], q.isField(c.Name()))
+			if err != nil {
 				return fmt.Errorf("column %s: %w", c.Name(), err)
 			}
 		}

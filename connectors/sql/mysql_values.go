@@ -75,7 +75,8 @@ func (v mysqlValues) date(ctx context.Context, kind, text string) (json.RawMessa
 	day := local.Truncate(24 * time.Hour)
 	offset, errStart := v.offset(ctx, day)
 	atEnd, errEnd := v.offset(ctx, day.AddDate(0, 0, 1))
-	if err = errors.Join(errStart, errEnd); err == nil && offset != atEnd {
+	err = errors.Join(errStart, errEnd)
+	if err == nil && offset != atEnd {
 		offset, err = v.offset(ctx, local.Truncate(time.Minute))
 	}
 	return encode(local.Add(-time.Duration(offset) * time.Second).Format(time.RFC3339Nano)), err

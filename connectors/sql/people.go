@@ -13,7 +13,8 @@ import (
 // people makes a source a connectors.Directory.
 type people struct{ source *source }
 
-// Identities returns no one from a result that broke off, since anyone's tokens may be in the rest.
+// Identities returns no people from a result that was cut off, since the missing rows may hold
+// permission tokens of any of them.
 func (p people) Identities(ctx context.Context) (identity.Listing, error) {
 	type subject struct {
 		merger
@@ -67,7 +68,8 @@ func parseIdentity(m *merger) (record.Identity, error) {
 	p, err := record.ParsePerson(encode(r))
 	if m.differs != "" {
 		// One of the rows may say that the person is disabled.
-		p.User.Principals, p.User.Disabled = nil, true
+		p.User.Principals = nil
+		p.User.Disabled = true
 		p.Fault = fmt.Errorf("rows with this _id differ in %s, so the person counts as disabled", m.differs)
 	}
 	return record.Identity{Person: &p}, err

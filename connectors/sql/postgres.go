@@ -67,45 +67,47 @@ func (postgres) rows(ctx context.Context, db *session, q query, columns []*sql.C
 	return rows.Err()
 }
 
-// postgresValue mends what the server's JSON would mean to the engine.
+// postgresValue converts the server's JSON for a value where the cluster would misread it.
 func postgresValue(c *sql.ColumnType, raw json.RawMessage, isField bool) json.RawMessage {
 	if isNull(raw) {
 		return null
 	}
-	kind := strings.TrimPrefix(c.DatabaseTypeName(), "_") // An array's items are mended one by one.
-	var mend func(json.RawMessage) json.RawMessage
-	switch digits, scale, _ := c.DecimalSize(); {
+	kind := strings.TrimPrefix(c.DatabaseTypeName(), "_") // An array's items are converted one by one.
+	var convert func(json.RawMessage) json.RawMessage
+	digits, scale, _ := c.DecimalSize()
+	switch {
 	case kind == "BPCHAR":
-		mend = unpadded
+		convert = unpadded
 	case !isField:
 		return raw
 	case kind == "NUMERIC" && digits > 0 && scale == 0:
-		mend = finite
+		convert = finite
 	case kind == "NUMERIC", kind == "FLOAT4", kind == "FLOAT8":
-		mend = func(raw json.RawMessage) json.RawMessage {
-			if raw = finite(raw); isNull(raw) {
+		convert = func(raw json.RawMessage) json.RawMessage {
+			raw = finite(raw)
+			if isNull(raw) {
 				return null
 			}
 			return fraction(raw)
 		}
 	case kind == "DATE", kind == "TIMESTAMP", kind == "TIMESTAMPTZ":
-		mend = instant
+		convert = instant
 	default:
 		return raw
 	}
-	return eachItem(raw, mend)
+	return eachItem(raw, convert)
 }
 
-func eachItem(raw json.RawMessage, mend func(json.RawMessage) json.RawMessage) json.RawMessage {
+func eachItem(raw json.RawMessage, convert func(json.RawMessage) json.RawMessage) json.RawMessage {
 	var items []json.RawMessage
 	switch {
 	case isNull(raw):
 		return null
 	case raw[0] != '[' || json.Unmarshal(raw, &items) != nil:
-		return mend(raw)
+		return convert(raw)
 	}
 	for i := range items {
-		items[i] = eachItem(items[i], mend)
+		items[i] = eachItem(items[i], convert)
 	}
 	return encode(items)
 }

@@ -34,14 +34,15 @@ func scalar(raw json.RawMessage) (text string, ok bool) {
 	if isNull(raw) {
 		return "", false
 	}
-	if raw[0] == '-' || '0' <= raw[0] && raw[0] <= '9' {
+	isNumber := raw[0] == '-' || ('0' <= raw[0] && raw[0] <= '9')
+	if isNumber {
 		return string(raw), true
 	}
 	err := json.Unmarshal(raw, &text)
 	return text, err == nil
 }
 
-// fraction writes a whole number as 3.0. The engine types a field by its first value, and would
+// fraction writes a whole number as 3.0. The cluster types a field by its first value, and would
 // otherwise cut every later one down to an integer.
 func fraction(number []byte) json.RawMessage {
 	if bytes.ContainsAny(number, ".eE") {
@@ -68,7 +69,8 @@ func (s shape) tidy(r row) {
 // aggregate, and an empty value are no token.
 func list(raw json.RawMessage) json.RawMessage {
 	if text, ok := scalar(raw); ok {
-		switch trimmed := strings.TrimSpace(text); {
+		trimmed := strings.TrimSpace(text)
+		switch {
 		case trimmed == "":
 			return json.RawMessage("[]")
 		case strings.ContainsAny(trimmed[:1], `[{"`):
@@ -111,13 +113,16 @@ type merger struct {
 
 func (m *merger) add(r row) {
 	if m.first == nil {
-		m.first, m.tokens = r, map[string][]string{}
+		m.first = r
+		m.tokens = map[string][]string{}
 	}
 	for name, value := range r {
 		var tokens []string
 		switch {
 		case !slices.Contains(m.lists, name):
-			if !bytes.Equal(value, m.first[name]) && (m.differs == "" || name < m.differs) {
+			// The first such column in the alphabet is named, so that the message is always the same.
+			comesFirst := m.differs == "" || name < m.differs
+			if comesFirst && !bytes.Equal(value, m.first[name]) {
 				m.differs = name
 			}
 		case json.Unmarshal(value, &tokens) != nil:

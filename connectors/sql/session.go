@@ -56,7 +56,8 @@ func (s *source) connect(ctx context.Context, read func(context.Context, *sessio
 	ctx, cancel := context.WithTimeoutCause(ctx, time.Duration(s.settings.Timeout),
 		fmt.Errorf("reading the database took longer than the timeout of %s", s.settings.Timeout))
 	defer cancel()
-	if err = db.signIn(ctx); err == nil {
+	err = db.signIn(ctx)
+	if err == nil {
 		err = read(ctx, db)
 	}
 	if err != nil && ctx.Err() != nil {
@@ -118,7 +119,8 @@ func (db *session) explain(err error) error {
 
 // snapshot calls read inside a read-only transaction, whose queries all see one state of the database.
 func (db *session) snapshot(ctx context.Context, read func() error) (err error) {
-	if db.tx, err = db.pool.BeginTx(ctx, &sql.TxOptions{ReadOnly: true, Isolation: sql.LevelRepeatableRead}); err != nil {
+	db.tx, err = db.pool.BeginTx(ctx, &sql.TxOptions{ReadOnly: true, Isolation: sql.LevelRepeatableRead})
+	if err != nil {
 		return fmt.Errorf("begin a read-only transaction: %w", db.explain(err))
 	}
 	defer func() { _ = db.tx.Rollback() }()

@@ -56,7 +56,8 @@ type rationedAt struct {
 }
 
 func (r *rationedAt) ReadAt(p []byte, offset int64) (int, error) {
-	if r.allowance -= int64(len(p)); r.allowance < 0 {
+	r.allowance -= int64(len(p))
+	if r.allowance < 0 {
 		return 0, errHugePiece
 	}
 	return r.r.ReadAt(p, offset)

@@ -29,9 +29,13 @@ type page struct {
 
 func (j *job) readHTML(f file, r io.Reader) error {
 	buffered := bufio.NewReader(r)
-	if head, err := buffered.Peek(buffered.Size()); err != nil && !errors.Is(err, io.EOF) {
+	head, err := buffered.Peek(buffered.Size())
+	if err != nil && !errors.Is(err, io.EOF) {
 		return err
-	} else if r = buffered; textfile.IsISO2022JP(head) { // Its characters contain the bytes of < and >.
+	}
+	r = buffered
+	if textfile.IsISO2022JP(head) {
+		// Its characters contain the bytes of < and >, so it is decoded before it is parsed.
 		r = japanese.ISO2022JP.NewDecoder().Reader(r)
 	}
 	p := page{raw: output{limit: j.out.room()}, declared: f.declared}
@@ -47,9 +51,11 @@ func (p *page) parse(r io.Reader) error {
 	tokens := html.NewTokenizer(r)
 	tokens.SetMaxBuf(maxPiece)
 	for !p.raw.full {
-		switch kind := tokens.Next(); kind {
+		kind := tokens.Next()
+		switch kind {
 		case html.ErrorToken:
-			switch err := tokens.Err(); {
+			err := tokens.Err()
+			switch {
 			case errors.Is(err, io.EOF):
 				return nil
 			case errors.Is(err, html.ErrBufferExceeded):
@@ -94,11 +100,13 @@ func (p *page) tag(tokens *html.Tokenizer, kind html.TokenType) {
 		}
 		return
 	}
-	if kind == html.StartTagToken && (element == atom.Script || element == atom.Style || element == atom.Template) {
+	isInvisible := element == atom.Script || element == atom.Style || element == atom.Template
+	if kind == html.StartTagToken && isInvisible {
 		p.hidden = element
 		return
 	}
-	if kind == html.SelfClosingTagToken || element != atom.Title && element != atom.Textarea && element != atom.Xmp {
+	holdsRawText := element == atom.Title || element == atom.Textarea || element == atom.Xmp
+	if kind == html.SelfClosingTagToken || !holdsRawText {
 		tokens.NextIsNotRawText() // Or the markup inside noscript and iframe would pass for words.
 	}
 	switch element {
@@ -117,7 +125,8 @@ func (p *page) tag(tokens *html.Tokenizer, kind html.TokenType) {
 	}
 	for more && element == atom.Meta {
 		var key, value []byte
-		switch key, value, more = tokens.TagAttr(); string(key) {
+		key, value, more = tokens.TagAttr()
+		switch string(key) {
 		case "charset":
 			p.declare("="+string(value), "=")
 		case "content":
@@ -133,7 +142,8 @@ func (p *page) describe(tag []byte) {
 	tokens.Next()
 	for _, more := tokens.TagName(); more; {
 		var key, value []byte
-		if key, value, more = tokens.TagAttr(); string(key) == "alt" {
+		key, value, more = tokens.TagAttr()
+		if string(key) == "alt" {
 			p.words(value)
 			p.raw.separate(' ')
 		}

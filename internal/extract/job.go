@@ -10,8 +10,8 @@ import (
 
 // A job is the reading of one file, with all that is inside it.
 //
-// Parsers hide, replace and ignore errors. So whatever must end the job is recorded in it, and
-// outranks what they return. Every parser takes its input from a reader that asks check.
+// Parsers hide, replace and ignore errors. So an error that must end the job is recorded in the job,
+// and takes precedence over what they return. Every parser reads from a reader that calls check.
 type job struct {
 	*Extractor
 	ctx      context.Context
@@ -58,7 +58,8 @@ func (j *job) tooBig() verdict {
 	return verdict(fmt.Sprintf("larger than extraction.max_unpacked (%s) when unpacked", j.settings.MaxUnpacked))
 }
 
-// excuse gives back time that was spent waiting, which says nothing about the file.
+// excuse extends the job's time limit by time that was spent waiting, which says nothing about the
+// file.
 func (j *job) excuse(since time.Time) { j.deadline = j.deadline.Add(time.Since(since)) }
 
 func (j *job) warn(warning string) {
@@ -83,7 +84,8 @@ func (s *source) Read(p []byte) (int, error) {
 	}
 	defer s.job.excuse(time.Now())
 	n, err := s.r.Read(p)
-	if s.ended = err == io.EOF; err != nil && !s.ended {
+	s.ended = err == io.EOF
+	if err != nil && !s.ended {
 		return 0, s.job.stop(fmt.Errorf("read the file: %w", err))
 	}
 	return n, err
@@ -100,7 +102,8 @@ func (u unpacking) Read(p []byte) (int, error) {
 		return 0, err
 	}
 	n, err := u.r.Read(p)
-	if u.job.unpacked += int64(n); u.job.unpacked > int64(u.job.settings.MaxUnpacked) {
+	u.job.unpacked += int64(n)
+	if u.job.unpacked > int64(u.job.settings.MaxUnpacked) {
 		return 0, u.job.stop(u.job.tooBig())
 	}
 	return n, err

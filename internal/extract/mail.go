@@ -115,7 +115,8 @@ func parseField(field string) (value string, parameters map[string]string) {
 	value, parameters, err := mime.ParseMediaType(field)
 	if err != nil && field != "" {
 		value, _, _ = strings.Cut(field, ";")
-		value, parameters = strings.ToLower(strings.TrimSpace(value)), map[string]string{}
+		value = strings.ToLower(strings.TrimSpace(value))
+		parameters = map[string]string{}
 		for _, match := range looseParameter().FindAllStringSubmatch(field, 16) {
 			parameters[strings.ToLower(match[1])] = match[2] + strings.TrimSpace(match[3])
 		}

@@ -27,7 +27,10 @@ type base64Letters struct{ r io.Reader }
 func (l base64Letters) Read(p []byte) (int, error) {
 	n, err := l.r.Read(p)
 	for i, b := range p[:n] {
-		if (b|0x20 < 'a' || b|0x20 > 'z') && (b < '/' || b > '9') && b != '+' {
+		isLetter := b|0x20 >= 'a' && b|0x20 <= 'z'
+		isDigit := b >= '0' && b <= '9'
+		isBase64 := isLetter || isDigit || b == '+' || b == '/'
+		if !isBase64 {
 			p[i] = '\n'
 		}
 	}
@@ -95,7 +98,8 @@ func (m *mailbox) Read(p []byte) (int, error) {
 		if !errors.Is(err, bufio.ErrBufferFull) {
 			m.err = err
 		}
-		if m.between = !m.inText && isMailboxMark(line); !m.between {
+		m.between = !m.inText && isMailboxMark(line)
+		if !m.between {
 			m.rest = line
 		}
 		m.inText = !hasPrefix(line, "\n") && !hasPrefix(line, "\r\n")

@@ -63,7 +63,9 @@ func openDocument(out *output) visitor {
 			case "table-cell":
 				cells++
 			}
-			return !inMaster || !strings.HasPrefix(name, "header") && !strings.HasPrefix(name, "footer") || e.attribute("display") != "false"
+			isHeaderOrFooter := inMaster && (strings.HasPrefix(name, "header") || strings.HasPrefix(name, "footer"))
+			isSwitchedOff := isHeaderOrFooter && e.attribute("display") == "false"
+			return !isSwitchedOff
 		},
 		end: func(name string) {
 			switch name {

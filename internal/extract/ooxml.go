@@ -12,7 +12,8 @@ func (a archive) readDOCX() error {
 		"word/comments", "word/diagrams/data", "word/charts/chart")...)
 	// Report generators embed whole HTML or RTF documents, for Word to convert.
 	for _, name := range slices.SortedFunc(maps.Keys(a.parts), byNumber) {
-		if err == nil && !strings.HasSuffix(name, ".rels") && (strings.Contains(name, "afchunk") || strings.Contains(name, "altchunk")) {
+		isEmbedded := strings.Contains(name, "afchunk") || strings.Contains(name, "altchunk")
+		if err == nil && isEmbedded && !strings.HasSuffix(name, ".rels") {
 			err = a.open(name, func(r io.Reader) error { return a.readInner(file{name: name}, r) })
 		}
 	}

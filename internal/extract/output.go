@@ -39,7 +39,8 @@ func (o *output) room() int { return o.limit - len(o.text) }
 
 // separate ends a word with a space, a cell with a tab, or a line. The strongest of several wins.
 func (o *output) separate(gap byte) {
-	if o.gap != '\n' && (o.gap != '\t' || gap == '\n') {
+	hasStronger := o.gap == '\n' || (o.gap == '\t' && gap != '\n')
+	if !hasStronger {
 		o.gap = gap
 	}
 }
@@ -48,11 +49,14 @@ func (o *output) write(text []byte) {
 	if len(text) == 0 || o.full {
 		return
 	}
-	if n := len(o.text); o.gap != 0 && n > 0 && o.text[n-1] != '\n' && n < o.limit {
+	inLine := len(o.text) > 0 && o.text[len(o.text)-1] != '\n'
+	if o.gap != 0 && inLine && o.room() > 0 {
 		o.text = append(o.text, o.gap)
 	}
-	if o.gap = 0; len(text) > o.room() {
-		text, o.full = textfile.WholeRunes(text[:o.room()]), true
+	o.gap = 0
+	if len(text) > o.room() {
+		text = textfile.WholeRunes(text[:o.room()])
+		o.full = true
 	}
 	o.text = append(o.text, text...)
 }
@@ -73,7 +77,8 @@ func (o *output) finish() string {
 		text = norm.NFC.Bytes(text)
 	}
 	if len(text) > o.limit {
-		text, o.full = textfile.WholeRunes(text[:o.limit]), true
+		text = textfile.WholeRunes(text[:o.limit])
+		o.full = true
 	}
 	return string(text)
 }
@@ -129,7 +134,8 @@ func tidy(text []byte) []byte {
 		case r == escape:
 			size = escapeLength(text)
 		case r <= 0xa0 || r == utf8.RuneError:
-			if n := len(tidied); n > 0 && tidied[n-1] != ' ' || r == 0xa0 {
+			followsText := len(tidied) > 0 && tidied[len(tidied)-1] != ' '
+			if followsText || r == 0xa0 {
 				tidied = append(tidied, ' ')
 			}
 		case r >= 0xfb00 && r <= 0xfb06:
@@ -152,9 +158,11 @@ func escapeLength(text []byte) int {
 			return end
 		}
 	}
-	i, lastParameter := 1, byte('/')
+	i := 1
+	lastParameter := byte('/')
 	if bytes.HasPrefix(text, []byte("\x1b[")) {
-		i, lastParameter = 2, '?'
+		i = 2
+		lastParameter = '?'
 	} else if len(text) < 2 || bytes.IndexByte([]byte(`()\=>78`), text[1]) < 0 {
 		return 1
 	}

@@ -35,11 +35,12 @@ func (j *job) writePlain(f file, text []byte) error {
 	return nil
 }
 
-// delimiterOf returns what separates the cells of a table, or zero for other text. The engine
+// delimiterOf returns what separates the cells of a table, or zero for other text. The cluster
 // takes "4711,250" for one number, so neither cell would be found.
 func delimiterOf(f file, text []byte) byte {
 	named := f.is(".csv", ".tsv")
-	if !named && (len(text) == 0 || text[0] == '{' || text[0] == '[' || text[0] == '<') {
+	isMarkup := len(text) > 0 && (text[0] == '{' || text[0] == '[' || text[0] == '<')
+	if !named && (len(text) == 0 || isMarkup) {
 		return 0
 	}
 	text = text[:min(len(text), bufferBytes)]
@@ -48,17 +49,20 @@ func delimiterOf(f file, text []byte) byte {
 	// A comma comes last, as it is also in the numbers of tables that use the others.
 	for _, delimiter := range []byte("\t;|,") {
 		if rows := evenRows(text, delimiter, named); rows > most {
-			best, most = delimiter, rows
+			best = delimiter
+			most = rows
 		}
 	}
-	if !named && (most < 2 || best == '\t' || best == '|') {
+	alreadySplitsWords := best == '\t' || best == '|'
+	if !named && (most < 2 || alreadySplitsWords) {
 		return 0
 	}
 	return best
 }
 
-// evenRows counts those of the first rows that have as many delimiters as the row before, and the
-// first. Unless the text is known to be a table, any other row disproves it.
+// evenRows counts the rows, among the first twenty, that have as many delimiters as the row before.
+// The first row counts too. Unless the text is known to be a table, one uneven row makes the result
+// zero.
 func evenRows(text []byte, delimiter byte, table bool) (rows int) {
 	if line, _, _ := bytes.Cut(text, []byte("\n")); !table && bytes.IndexByte(line, delimiter) < 0 {
 		return 0
@@ -76,12 +80,15 @@ func evenRows(text []byte, delimiter byte, table bool) (rows int) {
 			} else if !table && i < bufferBytes {
 				return 0
 			}
-			previous, count, lines = count, 0, lines+1
+			previous = count
+			count = 0
+			lines++
 		case text[i] == '"':
 			quoted = !quoted
 		case text[i] == delimiter && !quoted:
 			// Prose has a space after its commas, and code ends lines with semicolons.
-			if !table && count == 0 && (i+1 == len(text) || text[i+1] <= ' ') {
+			beforeSpace := i+1 == len(text) || text[i+1] <= ' '
+			if !table && count == 0 && beforeSpace {
 				return 0
 			}
 			count++
@@ -93,14 +100,16 @@ func evenRows(text []byte, delimiter byte, table bool) (rows int) {
 // splitCells turns delimiters into tabs and takes quotes off, in place.
 func splitCells(text []byte, delimiter byte) []byte {
 	cells := text[:0]
-	quoted, fresh := false, true
+	quoted := false
+	fresh := true
 	for i := 0; i < len(text); i++ {
 		b := text[i]
 		switch {
 		case b == '"' && quoted && i+1 < len(text) && text[i+1] == '"':
 			i++
 		case b == '"' && (quoted || fresh):
-			quoted, fresh = !quoted, false
+			quoted = !quoted
+			fresh = false
 			continue
 		case b == delimiter && !quoted:
 			b = '\t'

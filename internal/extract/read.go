@@ -57,7 +57,8 @@ func (j *job) read(f file, r io.Reader) (err error) {
 	read := packedFormat(f, head)
 	if read == nil && !f.decoded {
 		enc, mark := textfile.Detect(head)
-		if head = head[mark:]; enc != nil {
+		head = head[mark:]
+		if enc != nil {
 			return j.read(file{name: f.name, decoded: true}, enc.NewDecoder().Reader(rejoin(head, r, ended)))
 		}
 	}

@@ -72,14 +72,18 @@ func (d *rtf) take(b byte) error {
 		if len(d.outer) == maxRTFGroups {
 			return errNested
 		}
-		d.outer, d.toSkip = append(d.outer, d.rtfGroup), 0
+		d.outer = append(d.outer, d.rtfGroup)
+		d.toSkip = 0
 		d.aside = false
 	case '}':
-		if d.flush(); d.aside {
+		d.flush()
+		if d.aside {
 			d.write('\n')
 		}
 		if last := len(d.outer) - 1; last >= 0 {
-			d.rtfGroup, d.outer, d.toSkip = d.outer[last], d.outer[:last], 0
+			d.rtfGroup = d.outer[last]
+			d.outer = d.outer[:last]
+			d.toSkip = 0
 		}
 	case '\\':
 		return d.control()
@@ -97,7 +101,9 @@ func (d *rtf) character(b byte) {
 		d.toSkip--
 	} else if d.shown() {
 		// No second byte of a character is a space.
-		if d.pending = append(d.pending, b); b == ' ' && len(d.pending) > bufferBytes || len(d.pending) > d.out.limit {
+		d.pending = append(d.pending, b)
+		canFlush := b == ' ' && len(d.pending) > bufferBytes
+		if canFlush || len(d.pending) > d.out.limit {
 			d.flush()
 		}
 	}
@@ -118,7 +124,8 @@ func (d *rtf) flush() {
 }
 
 func (d *rtf) write(r rune) {
-	if d.flush(); !d.shown() {
+	d.flush()
+	if !d.shown() {
 		return
 	}
 	if r == '\n' || r == '\t' || r == ' ' {
@@ -132,7 +139,8 @@ func (d *rtf) write(r rune) {
 func (d *rtf) control() error {
 	// A word has at most 32 letters, and its number 10 digits.
 	next, err := d.in.Peek(48)
-	if len(next) == 0 || err != nil && !errors.Is(err, io.EOF) {
+	failed := err != nil && !errors.Is(err, io.EOF)
+	if failed || len(next) == 0 {
 		return err
 	}
 	letters := 0
@@ -144,17 +152,22 @@ func (d *rtf) control() error {
 		return err
 	}
 	end := letters
-	for end < len(next) && (next[end] >= '0' && next[end] <= '9' || end == letters && next[end] == '-') {
+	if end < len(next) && next[end] == '-' {
 		end++
 	}
-	word, number := string(next[:letters]), 1
+	for end < len(next) && next[end] >= '0' && next[end] <= '9' {
+		end++
+	}
+	word := string(next[:letters])
+	number := 1
 	if end > letters {
 		number, _ = strconv.Atoi(string(next[letters:end]))
 	}
 	if end < len(next) && next[end] == ' ' {
 		end++
 	}
-	if _, err = d.in.Discard(end); word == "bin" {
+	_, err = d.in.Discard(end)
+	if word == "bin" {
 		_, err = d.in.Discard(max(number, 0))
 	} else if d.toSkip > 0 && word != "u" && word != "uc" {
 		d.toSkip--

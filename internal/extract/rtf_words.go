@@ -29,9 +29,11 @@ func (d *rtf) word(word string, number int) {
 		d.deleted = number != 0
 	case "plain":
 		d.flush()
-		d.font, d.deleted = d.defaultFont, false
+		d.font = d.defaultFont
+		d.deleted = false
 	case "deff":
-		d.font, d.defaultFont = number, number
+		d.font = number
+		d.defaultFont = number
 	case "f":
 		d.flush()
 		d.font = number

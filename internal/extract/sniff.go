@@ -77,7 +77,8 @@ func isBinary(head []byte) bool {
 		case b != 0:
 			controls++
 		default:
-			if zeros++; i == 0 || head[i-1] != 0 {
+			zeros++
+			if i == 0 || head[i-1] != 0 {
 				runs++
 			}
 		}
@@ -103,7 +104,11 @@ func isHTML(start []byte) bool {
 		return false
 	}
 	for _, tag := range []string{"!doctype html", "html", "head", "body", "meta", "title", "table", "div", "p", "h1", "h2", "style", "script"} {
-		if rest := start[1:]; hasPrefixFold(rest, tag) && len(rest) > len(tag) && (rest[len(tag)] == '>' || rest[len(tag)] <= ' ') {
+		rest := start[1:]
+		if len(rest) <= len(tag) || !hasPrefixFold(rest, tag) {
+			continue
+		}
+		if next := rest[len(tag)]; next == '>' || next <= ' ' {
 			return true
 		}
 	}
@@ -119,8 +124,11 @@ func isMail(f file, head []byte) bool {
 	var personal, technical int
 	for first := true; ; first = false {
 		line, rest, whole := bytes.Cut(head, []byte("\n"))
-		if head = rest; !whole || len(line) == 0 || line[0] == '\r' {
-			return personal+technical > 1 && technical > 0 || personal > 0 && f.is(".eml", ".mbox")
+		head = rest
+		if !whole || len(line) == 0 || line[0] == '\r' {
+			looksLikeMail := technical > 0 && personal+technical > 1
+			namedAsMail := personal > 0 && f.is(".eml", ".mbox")
+			return looksLikeMail || namedAsMail
 		}
 		if !first && (line[0] == ' ' || line[0] == '\t') {
 			continue
@@ -131,7 +139,8 @@ func isMail(f file, head []byte) bool {
 		}
 		switch string(bytes.ToLower(name)) {
 		case "from", "to", "subject", "date":
-			if personal++; bytes.Contains(value, []byte("=?")) {
+			personal++
+			if bytes.Contains(value, []byte("=?")) {
 				technical++
 			}
 		case "mime-version", "message-id", "received", "return-path", "delivered-to", "content-type", "content-transfer-encoding":

@@ -100,7 +100,8 @@ func (j *job) putToTika(ctx context.Context, f file, content *io.SectionReader) 
 	if err != nil {
 		return err
 	}
-	if text = bytes.TrimSpace(text); len(text) == 0 && !cut {
+	text = bytes.TrimSpace(text)
+	if len(text) == 0 && !cut {
 		return verdict("without any text that Tika can find")
 	}
 	j.out.write(text)

@@ -63,13 +63,15 @@ func (w *workbook) styles() visitor {
 	custom := map[int]bool{}
 	return visitor{start: func(e element) bool {
 		id, _ := strconv.Atoi(e.attribute("numFmtId"))
-		switch name := e.Name.Local; {
+		name := e.Name.Local
+		switch {
 		case name == "cellStyleXfs" || name == "dxfs":
 			return false
 		case name == "numFmt" && len(custom) < maxStyles:
 			custom[id] = strings.ContainsAny(literals().ReplaceAllString(e.attribute("formatCode"), ""), "ymdhYMDH")
 		case name == "xf" && len(w.dates) < maxStyles:
-			w.dates = append(w.dates, custom[id] || id >= 14 && id <= 22)
+			isBuiltInDate := id >= 14 && id <= 22
+			w.dates = append(w.dates, custom[id] || isBuiltInDate)
 		}
 		return true
 	}}
@@ -97,8 +99,11 @@ func (w *workbook) cells() visitor {
 	return visitor{
 		start: func(e element) bool {
 			name := e.Name.Local
-			if inValue = name == "v" || name == "t"; name == "c" {
-				kind, style, value = e.attribute("t"), e.attribute("s"), value[:0]
+			inValue = name == "v" || name == "t"
+			if name == "c" {
+				kind = e.attribute("t")
+				style = e.attribute("s")
+				value = value[:0]
 			}
 			return name != "rPh" && name != "extLst"
 		},

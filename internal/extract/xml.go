@@ -59,7 +59,8 @@ func walkXML(r io.Reader, v visitor) error {
 	}
 	var depth, skipped int
 	for {
-		input.allowance, input.attributes = maxPiece, 0
+		input.allowance = maxPiece
+		input.attributes = 0
 		token, err := decoder.RawToken()
 		if errors.Is(err, io.EOF) && depth == 0 {
 			return nil
@@ -68,11 +69,17 @@ func walkXML(r io.Reader, v visitor) error {
 		}
 		switch token := token.(type) {
 		case xml.StartElement:
-			if depth++; skipped > 0 || v.start != nil && !v.start(element(token)) {
+			depth++
+			lookInside := skipped == 0
+			if lookInside && v.start != nil {
+				lookInside = v.start(element(token))
+			}
+			if !lookInside {
 				skipped++
 			}
 		case xml.EndElement:
-			if depth--; skipped > 0 {
+			depth--
+			if skipped > 0 {
 				skipped--
 			} else if v.end != nil {
 				v.end(token.Name.Local)

@@ -16,7 +16,8 @@ import (
 // and for ASCII and the forms of Unicode, which show in the bytes and are often declared wrongly.
 func CodePage(name string) encoding.Encoding {
 	name = strings.ToLower(strings.TrimSpace(name))
-	if name == "" || strings.Contains(name, "ascii") || strings.Contains(name, "utf") || strings.Contains(name, "unicode") {
+	isUnicode := strings.Contains(name, "utf") || strings.Contains(name, "unicode")
+	if name == "" || isUnicode || strings.Contains(name, "ascii") {
 		return nil
 	}
 	enc, err := htmlindex.Get(name)
@@ -31,7 +32,8 @@ func CodePage(name string) encoding.Encoding {
 // sense of it, and in doubt in the fallback.
 func ToUTF8(text []byte, declared, fallback encoding.Encoding) []byte {
 	enc := declared
-	switch valid := utf8.Valid(text); {
+	valid := utf8.Valid(text)
+	switch {
 	case valid && IsISO2022JP(text):
 		enc = japanese.ISO2022JP
 	case valid:
@@ -65,10 +67,14 @@ func isMostlyUTF8(text []byte) bool {
 		default:
 			if valid >= 4*invalid {
 				good += valid
-			} else if stray++; 2*valid+invalid > 2 {
-				crowded++
+			} else {
+				stray++
+				if 2*valid+invalid > 2 {
+					crowded++
+				}
 			}
-			valid, invalid = 0, 0
+			valid = 0
+			invalid = 0
 		}
 		i += max(size, 1)
 	}
@@ -87,7 +93,8 @@ func mend(text []byte, fallback encoding.Encoding) []byte {
 		if r == utf8.RuneError && size == 1 {
 			r = page.DecodeByte(text[0])
 		}
-		mended, text = utf8.AppendRune(mended, r), text[size:]
+		mended = utf8.AppendRune(mended, r)
+		text = text[size:]
 	}
 	return mended
 }

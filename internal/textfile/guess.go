@@ -39,10 +39,12 @@ func guess(text []byte, fallback encoding.Encoding) encoding.Encoding {
 		}
 	}
 	// Text that makes no sense in any code page is left to the fallback too.
-	best, most := fallback, max(preferred.score(words)+margin, 0)
+	best := fallback
+	most := max(preferred.score(words)+margin, 0)
 	for _, c := range all {
 		if score := c.score(words); score > most {
-			best, most = c.encoding, score
+			best = c.encoding
+			most = score
 		}
 	}
 	return best
@@ -51,16 +53,20 @@ func guess(text []byte, fallback encoding.Encoding) encoding.Encoding {
 // sample returns the first words that are not ASCII, between spaces.
 func sample(text []byte) []byte {
 	words := []byte{' '}
-	start, high := 0, false
+	start := 0
+	high := false
 	for i := 0; i <= len(text) && len(words) < sampleBytes; i++ {
 		// No second byte of a character is as low as these.
-		if i == len(text) || text[i] < '0' || text[i] == '<' || text[i] == '>' {
+		endsWord := i == len(text) || text[i] < '0' || text[i] == '<' || text[i] == '>'
+		if endsWord {
 			if high {
 				words = append(append(words, text[start:min(i, start+sampleBytes)]...), ' ')
 			}
-			start, high = i+1, false
+			start = i + 1
+			high = false
 		} else if text[i] >= utf8.RuneSelf && !high {
-			start, high = max(start, i-8), true
+			start = max(start, i-8)
+			high = true
 		}
 	}
 	return words
@@ -84,7 +90,7 @@ func (c candidate) score(words []byte) int {
 
 func (l language) weigh(before, r, after rune) int {
 	switch {
-	case r == utf8.RuneError || r < 0xa0 || r >= 0xe000 && r <= 0xf8ff:
+	case r == utf8.RuneError, r < 0xa0, r >= 0xe000 && r <= 0xf8ff: // The last range is for private use.
 		return impossible
 	case !isLetter(r):
 		return weighSign(before, r, after)
@@ -118,7 +124,8 @@ func (l language) weigh(before, r, after rune) int {
 }
 
 func weighSign(before, r, after rune) int {
-	switch inWord := isLetter(before) && isLetter(after); {
+	inWord := isLetter(before) && isLetter(after)
+	switch {
 	case strings.ContainsRune("、。，：（）「」！？", r):
 		return frequent
 	case strings.ContainsRune("’–—…\u00a0", r):

@@ -39,14 +39,25 @@ func isKana(r rune) bool { return r >= 0x3041 && r <= 0x30fc }
 
 // isIdeographic includes Korean syllables, and the punctuation that goes with both.
 func isIdeographic(r rune) bool {
-	return r >= 0x4e00 && r <= 0x9fff || r >= 0xac00 && r <= 0xd7a3 || r >= 0x3000 && r <= 0x30ff ||
-		r >= 0xff01 && r <= 0xff5e || r >= 0x2010 && r <= 0x2026
+	isHan := r >= 0x4e00 && r <= 0x9fff
+	isHangul := r >= 0xac00 && r <= 0xd7a3
+	isKanaOrSign := r >= 0x3000 && r <= 0x30ff
+	isFullWidth := r >= 0xff01 && r <= 0xff5e
+	isPunctuation := r >= 0x2010 && r <= 0x2026
+	return isHan || isHangul || isKanaOrSign || isFullWidth || isPunctuation
 }
 
 // isCommon reports whether text in a script other than Latin is full of such characters.
 func isCommon(r rune) bool {
-	return r >= 0x386 && r <= 0x45f || r >= 0x5d0 && r <= 0x5ea || r >= 0x621 && r <= 0x64a || r >= 0xe01 && r <= 0xe4d || isKana(r) ||
-		r >= 0x3001 && strings.ContainsRune("、。，"+commonSimplified+commonTraditional+commonKanji+commonHangul, r)
+	isGreekOrCyrillic := r >= 0x386 && r <= 0x45f
+	isHebrew := r >= 0x5d0 && r <= 0x5ea
+	isArabic := r >= 0x621 && r <= 0x64a
+	isThai := r >= 0xe01 && r <= 0xe4d
+	isAlphabetic := isGreekOrCyrillic || isHebrew || isArabic || isThai
+	if isAlphabetic || isKana(r) {
+		return true
+	}
+	return r >= 0x3001 && strings.ContainsRune("、。，"+commonSimplified+commonTraditional+commonKanji+commonHangul, r)
 }
 
 // A candidate is a code page and the languages that are written in it.
@@ -99,7 +110,8 @@ var candidates = sync.OnceValue(func() []candidate {
 // languages takes the letters of each, with the most frequent first.
 func languages(s script, alphabets ...string) (all []language) {
 	for _, alphabet := range alphabets {
-		letters, weights := []rune(alphabet), map[rune]int{}
+		letters := []rune(alphabet)
+		weights := map[rune]int{}
 		for rank, letter := range letters {
 			switch s {
 			case latin:

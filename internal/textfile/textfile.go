@@ -88,7 +88,8 @@ func isUTF16(head []byte, order binary.ByteOrder) bool {
 	for ; len(head) >= 2; head = head[2:] {
 		units++
 		unit := rune(order.Uint16(head))
-		high, low := byte(unit>>8), byte(unit)
+		high := byte(unit >> 8)
+		low := byte(unit)
 		switch {
 		case unit == 0:
 			return false
@@ -105,8 +106,9 @@ func isUTF16(head []byte, order binary.ByteOrder) bool {
 			strange++
 		}
 	}
-	return latin*12 > units && latin > swapped*4 && latin > pairs ||
-		common*5 > units && strange*10 < units && common > swapped
+	mostlyLatin := latin*12 > units && latin > swapped*4 && latin > pairs
+	mostlyOtherScript := common*5 > units && strange*10 < units && common > swapped
+	return mostlyLatin || mostlyOtherScript
 }
 
 func printable(b byte) bool { return b >= ' ' || b == '\t' || b == '\n' || b == '\r' }

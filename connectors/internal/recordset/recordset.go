@@ -1,4 +1,4 @@
-// Package recordset is what the sources share that list whole records, with their content.
+// Package recordset holds the code shared by the sources that list whole records, content included.
 package recordset
 
 import (
@@ -47,7 +47,8 @@ func Matcher(scopes []connectors.Scope) func(id string) bool {
 	ids := map[string]bool{}
 	var trees []connectors.Scope
 	for _, scope := range scopes {
-		if ids[scope.ID] = true; scope.Tree {
+		ids[scope.ID] = true
+		if scope.Tree {
 			trees = append(trees, scope)
 		}
 	}
@@ -68,7 +69,7 @@ func IDs(scopes []connectors.Scope) []string {
 	return ids
 }
 
-// RequirePeople holds a block to exactly one of `identities` and `directory`.
+// RequirePeople checks that a source sets exactly one of `identities` and `directory`.
 func RequirePeople(check *config.Checker) {
 	switch {
 	case check.Has("identities") && check.Has("directory"):

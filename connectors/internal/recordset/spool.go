@@ -32,7 +32,8 @@ type entry struct {
 func (s *Spool) Add(id string, text []byte) error {
 	sum := sha256.Sum256([]byte(id))
 	s.entries = append(s.entries, entry{[16]byte(sum[:]), s.written + int64(len(s.pending)), int64(len(text))})
-	if s.pending = append(s.pending, text...); len(s.pending) < spoolMemory {
+	s.pending = append(s.pending, text...)
+	if len(s.pending) < spoolMemory {
 		return nil
 	}
 	if err := s.flush(); err != nil {
@@ -43,14 +44,17 @@ func (s *Spool) Add(id string, text []byte) error {
 
 func (s *Spool) flush() (err error) {
 	if s.file == nil {
-		if s.file, err = os.CreateTemp("", "aclsync-records-"); err != nil {
+		s.file, err = os.CreateTemp("", "aclsync-records-")
+		if err != nil {
 			return err
 		}
 		// Where an open file can lose its name, not even a crash leaves the records behind.
 		_ = os.Remove(s.file.Name())
 	}
-	if _, err = s.file.Write(s.pending); err == nil {
-		s.written, s.pending = s.written+int64(len(s.pending)), s.pending[:0]
+	_, err = s.file.Write(s.pending)
+	if err == nil {
+		s.written += int64(len(s.pending))
+		s.pending = s.pending[:0]
 	}
 	return err
 }
@@ -67,13 +71,14 @@ func (s *Spool) Drain(ctx context.Context, visit func(text []byte, last bool) er
 			starts = append(starts, i)
 		}
 	}
-	// Ids in the order of their arrival make for reading the file from start to end.
+	// Visiting the ids in the order of their arrival reads the file mostly from start to end.
 	slices.SortFunc(starts, func(a, b int) int { return cmp.Compare(s.entries[a].offset, s.entries[b].offset) })
 	for _, i := range starts {
 		for last := false; !last; i++ {
 			last = i+1 == len(s.entries) || s.entries[i+1].id != s.entries[i].id
 			text, err := s.read(s.entries[i])
-			if err = cmp.Or(ctx.Err(), err); err == nil {
+			err = cmp.Or(ctx.Err(), err)
+			if err == nil {
 				err = visit(text, last)
 			}
 			if err != nil {

@@ -16,8 +16,15 @@ func isPrivate(dir string) bool {
 			return false
 		}
 		owner := int(info.Sys().(*syscall.Stat_t).Uid)
-		guarded := info.Mode().Perm()&0o022 == 0 || path != dir && info.Mode()&os.ModeSticky != 0
-		if !guarded || owner != os.Geteuid() && (owner != 0 || path == dir) {
+		isParent := path != dir
+		othersMayWrite := info.Mode().Perm()&0o022 != 0
+		// A sticky parent, such as /tmp, does not let others replace what is ours.
+		isStickyParent := isParent && info.Mode()&os.ModeSticky != 0
+		if othersMayWrite && !isStickyParent {
+			return false
+		}
+		ownerIsTrusted := owner == os.Geteuid() || (isParent && owner == 0)
+		if !ownerIsTrusted {
 			return false
 		}
 		if path == filepath.Dir(path) {

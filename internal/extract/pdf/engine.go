@@ -70,7 +70,8 @@ func (e *engine) acquire(ctx context.Context) (*Reader, error) {
 	ready := make(chan error)
 	go func() {
 		var err error
-		if reader, err = e.take(); err != nil {
+		reader, err = e.take()
+		if err != nil {
 			<-e.turns
 		}
 		select {
@@ -94,7 +95,8 @@ func (e *engine) take() (*Reader, error) {
 	defer e.mu.Unlock()
 	if last := len(e.spare) - 1; last >= 0 {
 		reader := e.spare[last]
-		e.spare[last], e.spare = nil, e.spare[:last]
+		e.spare[last] = nil
+		e.spare = e.spare[:last]
 		return reader, nil
 	}
 	if e.code != nil {
@@ -160,7 +162,7 @@ func (r *Reader) close() {
 	r.end()
 }
 
-// rest gives all memory back, unless a file is being read.
+// rest frees all of PDFium's memory, unless a file is being read.
 func (e *engine) rest() {
 	e.mu.Lock()
 	defer e.mu.Unlock()
@@ -171,6 +173,7 @@ func (e *engine) rest() {
 		reader.close()
 	}
 	_ = e.code.Close(context.Background())
-	e.spare, e.code = nil, nil
+	e.spare = nil
+	e.code = nil
 	debug.FreeOSMemory()
 }
