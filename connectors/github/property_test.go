@@ -12,7 +12,7 @@ import (
 	"github.com/aclsync/aclsync/internal/testbed/fakegithub"
 )
 
-func TestEveryoneFindsWhatTheStandInAllows(t *testing.T) {
+func TestEveryoneFindsWhatTheFakeServerAllows(t *testing.T) {
 	for seed := range uint64(4) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			random, n, server := rand.New(rand.NewPCG(seed, 1)), newTenant(t), seed%2 == 1

@@ -50,7 +50,7 @@ func TestExchangesFollowGooglesDiscoveryDocuments(t *testing.T) {
 		}
 	}
 	if fields := d.NeverGiven(); len(fields) > 0 {
-		t.Errorf("the connector asks for %q, which the stand-in never gave", fields)
+		t.Errorf("the connector asks for %q, which the fake server never gave", fields)
 	}
 	defaults := NewConfig().(*settings)
 	for _, address := range []string{defaults.DriveURL + "/files", defaults.AdminURL + "/users"} {

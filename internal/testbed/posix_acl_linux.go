@@ -31,7 +31,8 @@ func SetACL(t testing.TB, path, list string) {
 			if err != nil {
 				t.Fatalf("bad ACL entry %q: %v", text, err)
 			}
-			e.tag, e.id = e.tag<<1, uint32(id)
+			e.tag <<= 1 // The tag of a named user or group is twice that of the owning one.
+			e.id = uint32(id)
 		}
 		for i, letter := range "xwr" {
 			if strings.ContainsRune(part[2], letter) {

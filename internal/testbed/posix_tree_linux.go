@@ -56,11 +56,13 @@ func (tr *Tree) Mutate() string {
 	if len(files) == 0 {
 		return "create " + tr.addFile(folder)
 	}
-	target, isFolder := pick(tr.rand, files), len(folders) > 1 && tr.rand.IntN(2) == 0
+	target := pick(tr.rand, files)
+	isFolder := len(folders) > 1 && tr.rand.IntN(2) == 0
 	if isFolder {
 		target = pick(tr.rand, folders[1:])
 	}
-	switch n := tr.rand.IntN(20); {
+	n := tr.rand.IntN(20)
+	switch {
 	case n < 4:
 		return tr.chmod(target, isFolder)
 	case n < 7:
@@ -131,7 +133,8 @@ func (tr *Tree) protect(name string, isFolder bool) {
 }
 
 func (tr *Tree) chown(name string) string {
-	uid, gid := pick(tr.rand, tr.uids), pick(tr.rand, tr.gids)
+	uid := pick(tr.rand, tr.uids)
+	gid := pick(tr.rand, tr.gids)
 	tr.must(os.Chown(tr.abs(name), int(uid), int(gid)))
 	return fmt.Sprintf("chown %d:%d %s", uid, gid, name)
 }
@@ -165,7 +168,8 @@ func (tr *Tree) setfacl(name string, isFolder bool) string {
 // rights returns three permission bits. Most folders can be searched, or nothing deep could be
 // reached; no rights at all is common, since an empty mask is a case of its own.
 func (tr *Tree) rights(isFolder bool) int {
-	switch n := tr.rand.IntN(10); {
+	n := tr.rand.IntN(10)
+	switch {
 	case n == 0:
 		return 0
 	case isFolder && n < 9:

@@ -79,7 +79,8 @@ func output(t testing.TB, dir, name string, args ...string) []byte {
 	t.Helper()
 	var complaints strings.Builder
 	command := exec.CommandContext(t.Context(), name, args...)
-	command.Dir, command.Stderr = dir, &complaints
+	command.Dir = dir
+	command.Stderr = &complaints
 	text, err := command.Output()
 	if err != nil {
 		t.Fatalf("%s %q: %v\n%.2000s%s", name, args, err, text, &complaints)

@@ -81,7 +81,8 @@ func Samba(t testing.TB) *Domain {
 		URL: "ldap://" + SambaIP, TLSURL: "ldaps://" + SambaIP, prefix: Name()[:7],
 		dir: cmp.Or(os.Getenv("ACLSYNC_TEST_SAMBA"), fmt.Sprintf("/tmp/aclsync-test-%d/samba", os.Getuid())),
 	}
-	d.CAFile, d.OU = filepath.Join(d.dir, "ca.pem"), "OU="+d.prefix+","+SambaBase
+	d.CAFile = filepath.Join(d.dir, "ca.pem")
+	d.OU = "OU=" + d.prefix + "," + SambaBase
 	d.script(t, "start", SambaIP)
 
 	pem, err := os.ReadFile(d.CAFile)

@@ -27,10 +27,16 @@ func AllowSID(sid string, mask uint32) ACE { return ACE{Mask: mask, SID: sid} }
 func DenySID(sid string, mask uint32) ACE { return ACE{Type: 1, Mask: mask, SID: sid} }
 
 // Inherited returns the entry marked as coming from a parent.
-func (a ACE) Inherited() ACE { a.Flags |= 0x10; return a }
+func (a ACE) Inherited() ACE {
+	a.Flags |= 0x10
+	return a
+}
 
 // InheritOnly returns the entry marked as being for children only.
-func (a ACE) InheritOnly() ACE { a.Flags |= 0x0b; return a }
+func (a ACE) InheritOnly() ACE {
+	a.Flags |= 0x0b
+	return a
+}
 
 // A Descriptor is a Windows security descriptor, whose entries are stored in the order given.
 type Descriptor struct {
@@ -62,7 +68,7 @@ func (d Descriptor) Bytes() []byte {
 		start := len(b)
 		b = le.AppendUint32(append(b, ace.Type, ace.Flags, 0, 0), ace.Mask)
 		switch ace.Type {
-		case 5, 6, 11, 12:
+		case 5, 6, 11, 12: // Object entries have flags that say which GUIDs follow.
 			b = le.AppendUint32(b, 0)
 		}
 		b = appendSID(b, ace.SID)

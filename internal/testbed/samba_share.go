@@ -31,7 +31,8 @@ type Share struct {
 func (d *Domain) Share(t testing.TB, settings ...string) *Share {
 	t.Helper()
 	s := &Share{Name: Name(), domain: d}
-	s.URL, s.Dir = "smb://"+SambaSMB+"/"+s.Name, filepath.Join(d.dir, "shares", s.Name)
+	s.URL = "smb://" + SambaSMB + "/" + s.Name
+	s.Dir = filepath.Join(d.dir, "shares", s.Name)
 	d.script(t, "share", append([]string{s.Name}, settings...)...)
 	t.Cleanup(func() { d.script(t, "unshare", s.Name) })
 	admin, conn, err := s.mount("Administrator")
@@ -88,7 +89,8 @@ func (s *Share) Downloads(t testing.TB, user ADObject, paths []string) []string 
 	defer func() { _ = conn.Close() }()
 	var read []string
 	for _, path := range paths {
-		if _, err := share.ReadFile(path); !errors.Is(err, fs.ErrPermission) {
+		_, err := share.ReadFile(path)
+		if !errors.Is(err, fs.ErrPermission) {
 			succeed(t, err)
 			read = append(read, path)
 		}

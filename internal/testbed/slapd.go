@@ -62,8 +62,10 @@ func Slapd(t testing.TB, ldif string, settings ...string) *LDAP {
 	t.Cleanup(func() { s.Stop(t) })
 	// Another process can take a port between our finding it free and slapd binding it.
 	for attempt := 1; ; attempt++ {
-		s.port, s.tlsPort = freePort(t), freePort(t)
-		s.URL, s.TLSURL = "ldap://127.0.0.1:"+s.port, "ldaps://127.0.0.1:"+s.tlsPort
+		s.port = freePort(t)
+		s.tlsPort = freePort(t)
+		s.URL = "ldap://127.0.0.1:" + s.port
+		s.TLSURL = "ldaps://127.0.0.1:" + s.tlsPort
 		err := s.start()
 		if err == nil {
 			return s

@@ -58,9 +58,11 @@ func LeastPrivileged(t testing.TB, admin testbed.Engine, rules ...string) testbe
 // Create makes an account that has one role, and the administrator's password.
 func Create(t testing.TB, admin testbed.Engine, name, role string) testbed.Engine {
 	t.Helper()
-	path, key := "/_plugins/_security/api/internalusers/", "opendistro_security_roles"
+	path := "/_plugins/_security/api/internalusers/"
+	key := "opendistro_security_roles"
 	if admin.IsElasticsearch(t) {
-		path, key = "/_security/user/", "roles"
+		path = "/_security/user/"
+		key = "roles"
 	}
 	Configure(t, admin, path+name, fmt.Sprintf(`{"password": %q, %q: [%q]}`, admin.Password, key, role))
 	return testbed.Engine{URL: admin.URL, Username: name, Password: admin.Password}
@@ -71,9 +73,12 @@ func Create(t testing.TB, admin testbed.Engine, name, role string) testbed.Engin
 func Configure(t testing.TB, admin testbed.Engine, path, body string) {
 	t.Helper()
 	for range 20 {
-		if status, _ := admin.Do(t, http.MethodPut, path, body); status < 300 {
+		status, _ := admin.Do(t, http.MethodPut, path, body)
+		if status < 300 {
 			return
-		} else if status != http.StatusConflict && status < 500 {
+		}
+		transient := status == http.StatusConflict || status >= 500
+		if !transient {
 			break
 		}
 		time.Sleep(100 * time.Millisecond)

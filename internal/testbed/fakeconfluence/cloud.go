@@ -30,7 +30,10 @@ func (s *Site) routeCloud() {
 	s.handle("GET"+v2+"spaces/{id}/permissions", func(r *http.Request) any { return s.cloudGrants(r, false) })
 	s.handle("GET"+v2+"spaces/{id}/role-assignments", func(r *http.Request) any { return s.cloudGrants(r, true) })
 	s.handle("GET"+v2+"space-role-mode", func(*http.Request) any {
-		return object{"mode": map[bool]string{false: "PRE_ROLES", true: "ROLES"}[s.Roles]}
+		if s.Roles {
+			return object{"mode": "ROLES"}
+		}
+		return object{"mode": "PRE_ROLES"}
 	})
 	s.handle("GET"+v2+"space-roles", func(r *http.Request) any {
 		return s.byCursor(r, []object{{"id": "role-read", "spacePermissions": []string{"read/space"}}, {"id": "role-export", "spacePermissions": []string{"export/space"}}})
@@ -83,16 +86,21 @@ func (s *Site) cloudUser(id string) object {
 	if u == nil {
 		return object{"type": "unknown"}
 	}
+	status := "active"
+	if u.Deactivated {
+		status = "inactive"
+	}
 	return object{
 		"type": "known", "accountId": id, "accountType": "atlassian", "email": u.Email, "displayName": u.Login,
-		"isGuest": u.Guest, "isExternalCollaborator": u.Guest, "accountStatus": map[bool]string{false: "active", true: "inactive"}[u.Deactivated],
+		"isGuest": u.Guest, "isExternalCollaborator": u.Guest, "accountStatus": status,
 	}
 }
 
 func (s *Site) cloudMembers(r *http.Request) any {
 	name, _ := hex.DecodeString(r.PathValue("id"))
 	return s.byOffset(r, each(s.members(string(name)), func(id string) object {
-		row, operations := s.cloudUser(id), []object{}
+		row := s.cloudUser(id)
+		operations := []object{}
 		if u := s.Users[id]; !u.Deactivated && !u.Unlicensed {
 			operations = append(operations, object{"operation": "use", "targetType": "application"})
 		}
@@ -105,13 +113,19 @@ func (s *Site) cloudMembers(r *http.Request) any {
 
 func (s *Site) cloudSpace(id string) object {
 	space := s.Spaces[id]
-	return object{"id": id, "key": space.Key, "status": map[bool]string{false: "current", true: "archived"}[space.Archived]}
+	status := "current"
+	if space.Archived {
+		status = "archived"
+	}
+	return object{"id": id, "key": space.Key, "status": status}
 }
 
-// cloudGrants has users and groups in the permissions or in the roles, and never in both.
+// cloudGrants lists a space's role assignments, or else its permissions. Only the list that the site
+// uses has any entries.
 func (s *Site) cloudGrants(r *http.Request, roles bool) any {
 	space := s.Spaces[r.PathValue("id")]
-	if space == nil || space.Secretive || roles && !s.Roles {
+	rolesAreOff := roles && !s.Roles
+	if space == nil || space.Secretive || rolesAreOff {
 		return http.StatusNotFound
 	}
 	var rows []object
@@ -122,8 +136,7 @@ func (s *Site) cloudGrants(r *http.Request, roles bool) any {
 			rows = append(rows, object{"principal": object{"type": kind, "id": id}, "operation": object{"key": operation, "targetType": "space"}})
 		}
 	}
-	for i, named := range []Grantees{space.Exporters, space.Viewers} {
-		operation := []string{"export", "read"}[i]
+	grantAll := func(operation string, named Grantees) {
 		for _, id := range named.Users {
 			grant(operation, "user", id)
 		}
@@ -131,6 +144,8 @@ func (s *Site) cloudGrants(r *http.Request, roles bool) any {
 			grant(operation, "group", GroupID(name))
 		}
 	}
+	grantAll("export", space.Exporters)
+	grantAll("read", space.Viewers)
 	if space.Open && roles {
 		grant("read", "access_class", "all-licensed-users")
 	} else if space.Open {
@@ -146,11 +161,19 @@ func (s *Site) cloudContent(id string) object {
 	switch {
 	case c.Type == "attachment":
 		row["fileSize"] = len(c.Body)
-		row[map[bool]string{false: "pageId", true: "blogPostId"}[parent != nil && parent.Type == "blogpost"]] = c.Parent
+		if parent != nil && parent.Type == "blogpost" {
+			row["blogPostId"] = c.Parent
+		} else {
+			row["pageId"] = c.Parent
+		}
 	case parent != nil:
-		row["spaceId"], row["parentId"], row["parentType"] = c.Space, c.Parent, parent.Type
+		row["spaceId"] = c.Space
+		row["parentId"] = c.Parent
+		row["parentType"] = parent.Type
 	case c.Parent != "":
-		row["spaceId"], row["parentId"], row["parentType"] = c.Space, c.Parent, "page"
+		row["spaceId"] = c.Space
+		row["parentId"] = c.Parent
+		row["parentType"] = "page"
 	default:
 		row["spaceId"] = c.Space
 	}

@@ -53,7 +53,8 @@ func expanded(r *http.Request, row object, optional ...string) object {
 func serverGroup(name string) object { return object{"type": "group", "name": name} }
 
 func (s *Site) serverUser(id string) object {
-	u, status := s.Users[id], "current"
+	u := s.Users[id]
+	status := "current"
 	switch {
 	case u == nil:
 		return object{"type": "unknown"}
@@ -67,7 +68,11 @@ func (s *Site) serverUser(id string) object {
 
 func (s *Site) serverSpace(id string) object {
 	space := s.Spaces[id]
-	return object{"id": json.Number(id), "key": space.Key, "status": map[bool]string{false: "CURRENT", true: "ARCHIVED"}[space.Archived]}
+	status := "CURRENT"
+	if space.Archived {
+		status = "ARCHIVED"
+	}
+	return object{"id": json.Number(id), "key": space.Key, "status": status}
 }
 
 func (s *Site) spaceID(key string) string {
@@ -93,8 +98,7 @@ func (s *Site) serverGrants(r *http.Request, anonymous bool) any {
 			rows = append(rows, object{"operation": object{"targetType": "space", "operationKey": operation}, "subject": subject, "spaceKey": space.Key})
 		}
 	}
-	for i, named := range []Grantees{space.Exporters, space.Viewers} {
-		operation := []string{"export", "read"}[i]
+	grantAll := func(operation string, named Grantees) {
 		for _, id := range named.Users {
 			grant(operation, object{"type": "user", "userKey": id})
 		}
@@ -102,6 +106,8 @@ func (s *Site) serverGrants(r *http.Request, anonymous bool) any {
 			grant(operation, serverGroup(name))
 		}
 	}
+	grantAll("export", space.Exporters)
+	grantAll("read", space.Viewers)
 	if space.Open {
 		grant("read", object{"type": "anonymous"})
 	}
@@ -113,7 +119,8 @@ func (s *Site) serverContent(r *http.Request, id string) object {
 	links := object{"webui": "/pages/viewpage.action?pageId=" + id}
 	row := object{"id": id, "type": c.Type, "status": c.Status, "title": c.Title, "version": object{"number": c.Version, "when": modified}, "_links": links}
 	if c.Type == "attachment" {
-		row["container"], row["extensions"] = object{"id": c.Parent}, object{"fileSize": len(c.Body)}
+		row["container"] = object{"id": c.Parent}
+		row["extensions"] = object{"fileSize": len(c.Body)}
 		links["download"] = "/download/attachments/" + c.Parent + "/a%20file?file=" + id
 		return expanded(r, row, "version", "container")
 	}
@@ -122,7 +129,9 @@ func (s *Site) serverContent(r *http.Request, id string) object {
 		ancestors = slices.Insert(ancestors, 0, object{"id": above.Parent, "type": "page"})
 	}
 	// The container of a page is its space, whose id is a number where a page's is a string.
-	row["ancestors"], row["space"], row["container"] = ancestors, s.serverSpace(c.Space), s.serverSpace(c.Space)
+	row["ancestors"] = ancestors
+	row["space"] = s.serverSpace(c.Space)
+	row["container"] = s.serverSpace(c.Space)
 	row["body"] = object{"storage": object{"representation": "storage", "value": c.Body}}
 	return expanded(r, row, "version", "ancestors", "space", "container", "body")
 }

@@ -61,7 +61,8 @@ func (s *Site) Fill(r *rand.Rand, domain string, contents int) (people []string)
 
 func (s *Site) restrict(r *rand.Rand, id string) {
 	c := s.Contents[id]
-	if c.Read = (Grantees{}); r.IntN(3) == 0 {
+	c.Read = Grantees{}
+	if r.IntN(3) == 0 {
 		c.Read = s.grantees(r)
 	}
 	c.Sealed = s.Cloud && c.Type != "embed" && r.IntN(12) == 0
@@ -69,10 +70,16 @@ func (s *Site) restrict(r *rand.Rand, id string) {
 
 // move puts content, with what is below it, at the top of a space or below something older.
 func (s *Site) move(r *rand.Rand, id string) {
-	c, parent := s.Contents[id], pick(r, sorted(s.Contents))
-	c.Space, c.Parent = pick(r, sorted(s.Spaces)), ""
-	if above := s.Contents[parent]; parent < id && c.Type != "blogpost" && above.Type != "blogpost" && above.Type != "attachment" {
-		c.Space, c.Parent = above.Space, parent
+	c := s.Contents[id]
+	parent := pick(r, sorted(s.Contents))
+	c.Space = pick(r, sorted(s.Spaces))
+	c.Parent = ""
+	above := s.Contents[parent]
+	takesChildren := above.Type != "blogpost" && above.Type != "attachment"
+	isOlder := parent < id
+	if isOlder && takesChildren && c.Type != "blogpost" {
+		c.Space = above.Space
+		c.Parent = parent
 	}
 	for _, below := range sorted(s.Contents) {
 		if below := s.Contents[below]; below.Parent != "" && below.Type != "attachment" {
@@ -86,14 +93,21 @@ func (s *Site) Shuffle(r *rand.Rand, people []string) {
 	s.Lock()
 	defer s.Unlock()
 	for range 6 {
-		if id := pick(r, sorted(s.Contents)); s.Contents[id].Type != "attachment" {
-			[]func(*rand.Rand, string){s.move, s.restrict}[r.IntN(2)](r, id)
+		id := pick(r, sorted(s.Contents))
+		if s.Contents[id].Type == "attachment" {
+			continue
+		}
+		if r.IntN(2) == 0 {
+			s.move(r, id)
+		} else {
+			s.restrict(r, id)
 		}
 	}
 	s.Spaces[pick(r, sorted(s.Spaces))].Viewers = s.grantees(r)
 	s.Groups[fmt.Sprint("Team #", r.IntN(4))].Users = some(r, slices.Clone(people), 2)
 	u := s.Users[pick(r, people)]
-	u.Deactivated, u.Unlicensed = r.IntN(2) == 0, r.IntN(2) == 0
+	u.Deactivated = r.IntN(2) == 0
+	u.Unlicensed = r.IntN(2) == 0
 }
 
 // Flaky throttles some requests and cuts some answers short, though never the same request twice.

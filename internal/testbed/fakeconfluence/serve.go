@@ -33,7 +33,8 @@ func (s *Site) authenticated(r *http.Request) bool {
 }
 
 func (s *Site) issueToken(w http.ResponseWriter, r *http.Request) {
-	if r.PostFormValue("grant_type") != "client_credentials" || r.PostFormValue("client_id") != ClientID || r.PostFormValue("client_secret") != ClientSecret {
+	knownClient := r.PostFormValue("client_id") == ClientID && r.PostFormValue("client_secret") == ClientSecret
+	if !knownClient || r.PostFormValue("grant_type") != "client_credentials" {
 		fail(w, http.StatusUnauthorized)
 		return
 	}
@@ -127,18 +128,21 @@ func (s *Site) contents(r *http.Request, kind, place string, statuses ...string)
 	}
 	return slices.DeleteFunc(sorted(s.Contents), func(id string) bool {
 		c := s.Contents[id]
-		return c.Type != kind || c.Space != place && (kind != "attachment" || c.Parent != place) || !slices.Contains(statuses, c.Status) || s.visible(r, id) == nil
+		inPlace := c.Space == place || (kind == "attachment" && c.Parent == place)
+		listed := c.Type == kind && inPlace && slices.Contains(statuses, c.Status)
+		return !listed || s.visible(r, id) == nil
 	})
 }
 
-// restriction leaves out what is inherited, and has no next links.
+// restriction answers as Confluence does: without inherited restrictions, and without next links.
 func (s *Site) restriction(r *http.Request, user, group func(string) object) any {
 	c := s.visible(r, r.PathValue("id"))
 	if c == nil {
 		return http.StatusNotFound
 	}
 	named := map[string]Grantees{"read": c.Read, "update": c.Update}[r.PathValue("operation")]
-	users, groups := s.byOffset(r, each(named.Users, user)), s.byOffset(r, each(named.Groups, group))
+	users := s.byOffset(r, each(named.Users, user))
+	groups := s.byOffset(r, each(named.Groups, group))
 	delete(users, "_links")
 	delete(groups, "_links")
 	return object{"operation": r.PathValue("operation"), "restrictions": object{"user": users, "group": groups}, "_expandable": object{}, "_links": object{}}

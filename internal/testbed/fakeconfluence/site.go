@@ -166,14 +166,16 @@ func (s *Site) Add(c Content) string {
 // members flattens a group, as Confluence does.
 func (s *Site) members(name string) []string {
 	var users []string
-	for names, i := []string{strings.ToLower(name)}, 0; i < len(names); i++ {
+	names := []string{strings.ToLower(name)} // The list grows as nested groups are found.
+	for i := 0; i < len(names); i++ {
 		for known, g := range s.Groups {
 			if strings.ToLower(known) != names[i] {
 				continue
 			}
 			users = append(users, g.Users...)
 			for _, child := range g.Groups {
-				if child = strings.ToLower(child); !slices.Contains(names, child) {
+				child = strings.ToLower(child)
+				if !slices.Contains(names, child) {
 					names = append(names, child)
 				}
 			}
@@ -183,39 +185,57 @@ func (s *Site) members(name string) []string {
 	return slices.DeleteFunc(slices.Compact(users), func(id string) bool { return s.Users[id] == nil })
 }
 
-func (s *Site) names(g Grantees, user string) bool {
-	return slices.Contains(g.Users, user) ||
-		!s.Users[user].Guest && slices.ContainsFunc(g.Groups, func(name string) bool { return slices.Contains(s.members(name), user) })
+// includes reports whether a user is among the grantees. A guest gains nothing from a group.
+func (s *Site) includes(g Grantees, user string) bool {
+	if slices.Contains(g.Users, user) {
+		return true
+	}
+	if s.Users[user].Guest {
+		return false
+	}
+	return slices.ContainsFunc(g.Groups, func(name string) bool { return slices.Contains(s.members(name), user) })
 }
 
 func (g Grantees) empty() bool { return len(g.Users)+len(g.Groups) == 0 }
 
 func (c *Content) restricted() bool { return c.Sealed || !c.Read.empty() }
 
-// mayRead is the rule: the site, then each restriction up the tree, then the space.
+// mayRead is the access rule. A user must be able to use the site, be named in every view
+// restriction from the content up to the top of its tree, and be allowed to view the space.
 func (s *Site) mayRead(user, id string) bool {
-	u, space := s.Users[user], (*Space)(nil)
+	u := s.Users[user]
 	if u == nil || u.Deactivated || u.Unlicensed {
 		return false
 	}
+	var space *Space
 	for c := s.Contents[id]; c != nil; c = s.Contents[c.Parent] {
-		if c.restricted() && !s.names(c.Read, user) {
+		if c.restricted() && !s.includes(c.Read, user) {
 			return false
 		}
 		space = s.Spaces[c.Space]
 	}
-	return space != nil && (space.Open && !u.Guest || s.names(space.Viewers, user))
+	if space == nil {
+		return false
+	}
+	openToUser := space.Open && !u.Guest
+	return openToUser || s.includes(space.Viewers, user)
 }
 
 // Finds returns, in order, the ids of the documents that a search should show to a user.
 func (s *Site) Finds(user string) (ids []string) {
 	for id, c := range s.Contents {
-		name, owner := id, c
+		name := id
+		owner := c
 		if c.Type == "attachment" {
-			name, owner = c.Parent+"/"+id, s.Contents[c.Parent]
+			name = c.Parent + "/" + id
+			owner = s.Contents[c.Parent]
 		}
-		if s.mayRead(user, id) && c.Status == "current" && owner.Status == "current" &&
-			(owner.Type == "page" || owner.Type == "blogpost") && !s.Spaces[owner.Space].Archived {
+		if !s.mayRead(user, id) {
+			continue
+		}
+		current := c.Status == "current" && owner.Status == "current"
+		searchable := owner.Type == "page" || owner.Type == "blogpost"
+		if current && searchable && !s.Spaces[owner.Space].Archived {
 			ids = append(ids, name)
 		}
 	}
@@ -225,9 +245,10 @@ func (s *Site) Finds(user string) (ids []string) {
 
 // visible returns content if the crawler may see it.
 func (s *Site) visible(r *http.Request, id string) *Content {
-	keyed := s.adminKey && r.Header.Get("Atl-Confluence-With-Admin-Key") == "true"
+	usesAdminKey := s.adminKey && r.Header.Get("Atl-Confluence-With-Admin-Key") == "true"
 	for c := s.Contents[id]; c != nil; c = s.Contents[c.Parent] {
-		if c.Hidden || s.Revoked || s.NeedsAdminKey && !keyed && c.restricted() {
+		lockedOut := c.restricted() && s.NeedsAdminKey && !usesAdminKey
+		if c.Hidden || s.Revoked || lockedOut {
 			return nil
 		}
 	}

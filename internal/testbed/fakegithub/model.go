@@ -78,23 +78,47 @@ func (o *Organization) AddRepository(name, visibility string) *Repository {
 
 // Rename leaves a redirect, which lasts until another repository takes the old name.
 func (r *Repository) Rename(name string) {
-	r.formerNames, r.Name = append(r.formerNames, r.Name), name
+	r.formerNames = append(r.formerNames, r.Name)
+	r.Name = name
 }
 
 // Deprovision suspends a managed user, who stays in every list under a hash of their login.
-func (u *User) Deprovision() { u.Suspended, u.Login = true, hash(u.Login)[:32]+"_"+Name }
+func (u *User) Deprovision() {
+	u.Suspended = true
+	u.Login = hash(u.Login)[:32] + "_" + Name
+}
 
 // CanRead is the access rule.
 func (o *Organization) CanRead(u *User, r *Repository) bool {
-	return !u.Suspended && !r.Disabled && (r.Visibility == "public" || r.Visibility == "internal" && u.Member && !u.Guest || o.hasRole(u, r))
+	if u.Suspended || r.Disabled {
+		return false
+	}
+	if r.Visibility == "public" {
+		return true
+	}
+	fullMember := u.Member && !u.Guest
+	if r.Visibility == "internal" && fullMember {
+		return true
+	}
+	return o.hasRole(u, r)
 }
 
+// hasRole reports whether a user has been given access, whatever the repository's visibility.
 func (o *Organization) hasRole(u *User, r *Repository) bool {
-	if slices.Contains(r.Collaborators, u) || u.Member && (u.Owner || o.BaseRead) {
+	if slices.Contains(r.Collaborators, u) {
+		return true
+	}
+	if !u.Member {
+		return false
+	}
+	if u.Owner || o.BaseRead {
 		return true
 	}
 	for _, team := range o.Teams {
-		for above := team; above != nil && u.Member && slices.Contains(team.Members, u); above = above.Parent {
+		if !slices.Contains(team.Members, u) {
+			continue
+		}
+		for above := team; above != nil; above = above.Parent {
 			if slices.Contains(r.Teams, above) {
 				return true
 			}

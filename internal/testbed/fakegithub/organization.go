@@ -56,10 +56,12 @@ func (s *Server) organizationRoutes() {
 			return
 		}
 		profile := u.describe()
-		if profile["suspended_at"] = nil; s.Discreet {
-			delete(profile, "suspended_at")
-		} else if u.Suspended {
+		switch {
+		case s.Discreet: // The field is left out.
+		case u.Suspended:
 			profile["suspended_at"] = "2024-05-01T00:00:00Z"
+		default:
+			profile["suspended_at"] = nil
 		}
 		fakeserver.JSON(w, http.StatusOK, profile)
 	})

@@ -55,18 +55,26 @@ func (s *Server) Mutate(random *rand.Rand) Event {
 		r.Rename(fmt.Sprint("r", random.Int()))
 		return newEvent("repository", "renamed", about())
 	case 2:
-		r.Collaborators, r.Teams = some(random, s.Users), some(random, s.Teams)
+		r.Collaborators = some(random, s.Users)
+		r.Teams = some(random, s.Teams)
 		return newEvent("member", "edited", about())
 	case 3:
 		pick(random, s.Teams).Members = some(random, s.Users)
 		return newEvent("membership", "removed", object{"scope": "team"})
 	case 4:
 		u := pick(random, s.Users)
-		u.Member, u.Owner, s.BaseRead = random.IntN(3) > 0, random.IntN(8) == 0, random.IntN(6) == 0
-		return newEvent("organization", map[bool]string{true: "member_added", false: "member_removed"}[u.Member], object{})
+		u.Member = random.IntN(3) > 0
+		u.Owner = random.IntN(8) == 0
+		s.BaseRead = random.IntN(6) == 0
+		if u.Member {
+			return newEvent("organization", "member_added", object{})
+		}
+		return newEvent("organization", "member_removed", object{})
 	case 5, 6:
 		name := func() string { return pick(random, []string{"", "a/", "a/b c/", "ü/"}) + fmt.Sprint(random.IntN(3)) }
-		r.Files[name()], r.Files[name()] = fmt.Sprint(random.Int()), fmt.Sprint(random.Int())
+		for _, path := range []string{name(), name()} {
+			r.Files[path] = fmt.Sprint(random.Int())
+		}
 		delete(r.Files, name())
 		return newEvent("push", "", object{"repository": s.describe(r), "ref": "refs/heads/" + defaultBranch})
 	}
@@ -78,7 +86,8 @@ func (s *Server) Mutate(random *rand.Rand) Event {
 		return newEvent("issues", "deleted", payload)
 	}
 	i := &Issue{Number: number, Pull: random.IntN(2) == 0, Closed: random.IntN(2) == 0, Comments: make([]string, random.IntN(5))}
-	if r.Issues = append(r.Issues, i); i.Pull {
+	r.Issues = append(r.Issues, i)
+	if i.Pull {
 		payload["pull_request"] = object{"number": number}
 		return newEvent("pull_request", "edited", payload)
 	}

@@ -38,11 +38,14 @@ func (s *Server) repositoryRoutes() {
 	} {
 		s.routes.Handle("GET /repos/"+Name+"/{name}"+path, func(w http.ResponseWriter, r *http.Request) {
 			name := r.PathValue("name")
-			if i := slices.IndexFunc(s.Repositories, func(r *Repository) bool { return r.Name == name }); i >= 0 {
-				handle(w, r, s.Repositories[i])
-			} else if i := slices.IndexFunc(s.Repositories, func(r *Repository) bool { return slices.Contains(r.formerNames, name) }); i >= 0 {
-				redirect(w, r, s.Repositories[i])
-			} else {
+			current := slices.IndexFunc(s.Repositories, func(r *Repository) bool { return r.Name == name })
+			renamed := slices.IndexFunc(s.Repositories, func(r *Repository) bool { return slices.Contains(r.formerNames, name) })
+			switch {
+			case current >= 0:
+				handle(w, r, s.Repositories[current])
+			case renamed >= 0:
+				redirect(w, r, s.Repositories[renamed])
+			default:
 				Refuse(w, http.StatusNotFound, "Not Found")
 			}
 		})
@@ -83,7 +86,8 @@ func (s *Server) collaborators(w http.ResponseWriter, r *http.Request, repositor
 }
 
 func (s *Server) permission(w http.ResponseWriter, r *http.Request, repository *Repository) {
-	switch u := s.user(r.PathValue("login")); {
+	u := s.user(r.PathValue("login"))
+	switch {
 	case u == nil:
 		Refuse(w, http.StatusNotFound, "Not Found")
 	case s.CanRead(u, repository):
@@ -93,7 +97,7 @@ func (s *Server) permission(w http.ResponseWriter, r *http.Request, repository *
 	}
 }
 
-// tree takes a folder's path, in hexadecimal, for its hash.
+// tree lists a folder. Here the hash of a folder is its path in hexadecimal.
 func (s *Server) tree(w http.ResponseWriter, r *http.Request, repository *Repository) {
 	if len(repository.Files) == 0 {
 		Refuse(w, http.StatusConflict, "Git Repository is empty.")
@@ -186,7 +190,8 @@ func (s *Server) issue(w http.ResponseWriter, r *http.Request, repository *Repos
 		Refuse(w, http.StatusGone, "This issue was deleted")
 		return
 	}
-	switch i := repository.Issues[at]; {
+	i := repository.Issues[at]
+	switch {
 	case i.MovedTo != nil:
 		redirect(w, r, i.MovedTo)
 	case strings.HasSuffix(r.Pattern, "{number}"):

@@ -16,7 +16,7 @@ import (
 // What a configuration needs to reach the fake server.
 const (
 	Name  = "acme"
-	Token = "token-of-the-github-stand-in"
+	Token = "token-of-the-fake-github"
 	AppID = 77
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-func (w *Tenant) account(id string) object {
-	u := w.users[id]
+func (t *Tenant) account(id string) object {
+	u := t.users[id]
 	return withAliases(u.Aliases, object{
 		"id": id, "primaryEmail": u.Email, "suspended": u.Suspended, "archived": u.Archived, "isGuestUser": u.Guest,
 		"customerId": Everybody, "name": object{"fullName": u.Email},
@@ -20,37 +20,39 @@ func withAliases(aliases []string, row object) object {
 	return row
 }
 
-func (w *Tenant) getUser(c call) any {
-	if w.users[c.PathValue("id")] == nil {
+func (t *Tenant) getUser(c call) any {
+	if t.users[c.PathValue("id")] == nil {
 		return notFound
 	}
-	return w.account(c.PathValue("id"))
+	return t.account(c.PathValue("id"))
 }
 
-func (w *Tenant) listUsers(c call) any {
+func (t *Tenant) listUsers(c call) any {
 	var rows []object
-	for _, id := range slices.Sorted(maps.Keys(w.users)) {
-		rows = append(rows, w.account(id))
+	for _, id := range slices.Sorted(maps.Keys(t.users)) {
+		rows = append(rows, t.account(id))
 	}
-	return w.page(c, "users", rows, "maxResults", 500)
+	return t.page(c, "users", rows, "maxResults", 500)
 }
 
-func (w *Tenant) listGroups(c call) any {
+func (t *Tenant) listGroups(c call) any {
 	var rows []object
-	for _, email := range slices.Sorted(maps.Keys(w.groups)) {
-		rows = append(rows, withAliases(w.groups[email].aliases, object{"id": w.groups[email].id, "email": email}))
+	for _, email := range slices.Sorted(maps.Keys(t.groups)) {
+		rows = append(rows, withAliases(t.groups[email].aliases, object{"id": t.groups[email].id, "email": email}))
 	}
-	return w.page(c, "groups", rows, "maxResults", 200)
+	return t.page(c, "groups", rows, "maxResults", 200)
 }
 
-func (w *Tenant) listMembers(c call) any {
-	for email, g := range w.groups {
+func (t *Tenant) listMembers(c call) any {
+	for email, g := range t.groups {
 		if g.id != c.PathValue("id") {
 			continue
 		}
 		members := slices.Clone(g.members)
-		for _, id := range slices.Sorted(maps.Keys(w.users)) {
-			if u := w.users[id].Email; c.is("includeDerivedMembership") && !slices.Contains(members, u) && w.inGroup(u, email, map[string]bool{}) {
+		for _, id := range slices.Sorted(maps.Keys(t.users)) {
+			u := t.users[id].Email
+			derived := !slices.Contains(members, u) && t.inGroup(u, email, map[string]bool{})
+			if derived && c.is("includeDerivedMembership") {
 				members = append(members, u)
 			}
 		}
@@ -59,13 +61,13 @@ func (w *Tenant) listMembers(c call) any {
 			switch {
 			case m == Everybody:
 				rows = append(rows, object{"type": "CUSTOMER", "id": m})
-			case w.groups[m] != nil:
-				rows = append(rows, object{"type": "GROUP", "id": w.groups[m].id, "email": m})
+			case t.groups[m] != nil:
+				rows = append(rows, object{"type": "GROUP", "id": t.groups[m].id, "email": m})
 			default:
-				rows = append(rows, object{"type": "USER", "id": w.userID(m), "email": m})
+				rows = append(rows, object{"type": "USER", "id": t.userID(m), "email": m})
 			}
 		}
-		return w.page(c, "members", rows, "maxResults", 200)
+		return t.page(c, "members", rows, "maxResults", 200)
 	}
 	return notFound
 }

@@ -19,7 +19,7 @@ import (
 // Module is where Google publishes its discovery documents.
 const Module = "google.golang.org/api@v0.317.0"
 
-// A Discovery holds exchanges against Google's description of Drive and the Admin Directory.
+// A Discovery checks exchanges against Google's description of Drive and the Admin Directory.
 // It is not safe for concurrent use.
 type Discovery struct {
 	methods []method
@@ -73,7 +73,8 @@ var pathParameter = regexp.MustCompile(`\\\{\w+\\\}`)
 func (d *Discovery) add(doc *document, r resource) {
 	for _, m := range r.Methods {
 		pattern := pathParameter.ReplaceAllString(regexp.QuoteMeta(doc.ServicePath+m.FlatPath), "[^/]+")
-		m.document, m.path = doc, regexp.MustCompile("^/"+pattern+"$")
+		m.document = doc
+		m.path = regexp.MustCompile("^/" + pattern + "$")
 		d.methods = append(d.methods, m)
 	}
 	for _, inner := range r.Resources {
@@ -118,13 +119,15 @@ func (d *Discovery) Check(e fakeserver.Exchange, scope string) error {
 	var fields mask
 	if query.Has("fields") {
 		var err error
-		if fields, err = parseMask(query.Get("fields")); err != nil || m.Response == nil {
+		fields, err = parseMask(query.Get("fields"))
+		if err != nil || m.Response == nil {
 			c.fault("the mask %q is malformed, or there is no reply to mask", query.Get("fields"))
 		} else {
 			c.mask("", m.Response, fields)
 		}
 	}
-	if media = media || m.SupportsMediaDownload && m.Response == nil; e.Status/100 == 2 && !media {
+	onlyMedia := m.SupportsMediaDownload && m.Response == nil
+	if e.Status/100 == 2 && !media && !onlyMedia {
 		c.body("reply", m.Response, string(e.ReplyBody), fields, d.given)
 	}
 	if err := errors.Join(c.faults...); err != nil {
@@ -144,7 +147,8 @@ func (c *checker) query(m method, query url.Values) {
 		if p == nil {
 			p = m.document.Parameters[name]
 		}
-		if p == nil || p.Location != "query" || p.Deprecated || len(values) > 1 && !p.Repeated {
+		known := p != nil && p.Location == "query" && !p.Deprecated
+		if !known || (len(values) > 1 && !p.Repeated) {
 			c.fault("the parameter %s is unknown, deprecated or repeated", name)
 			continue
 		}

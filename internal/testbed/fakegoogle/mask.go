@@ -11,7 +11,7 @@ type mask map[string]mask
 
 var fieldName = regexp.MustCompile(`^(\w+|\*)`)
 
-// parseMask reads such as "a,b/c,d(e,f)". The empty mask selects nothing, where Google has
+// parseMask reads a mask such as "a,b/c,d(e,f)". The empty mask selects nothing, where Google has
 // defaults, so that a caller cannot lean on those.
 func parseMask(text string) (mask, error) {
 	m := mask{}
@@ -25,7 +25,8 @@ func parseMask(text string) (mask, error) {
 }
 
 func (m mask) readList(text string) (rest string, ok bool) {
-	if rest, ok = m.readField(text); ok && strings.HasPrefix(rest, ",") {
+	rest, ok = m.readField(text)
+	if ok && strings.HasPrefix(rest, ",") {
 		return m.readList(rest[1:])
 	}
 	return rest, ok
@@ -34,7 +35,8 @@ func (m mask) readList(text string) (rest string, ok bool) {
 func (m mask) readField(text string) (rest string, ok bool) {
 	name := fieldName.FindString(text)
 	rest = text[len(name):]
-	if name == "" || rest == "" || rest[0] != '/' && rest[0] != '(' {
+	hasInnerFields := strings.HasPrefix(rest, "/") || strings.HasPrefix(rest, "(")
+	if name == "" || !hasInnerFields {
 		m[name] = nil
 		return rest, name != ""
 	}
@@ -44,7 +46,8 @@ func (m mask) readField(text string) (rest string, ok bool) {
 	if rest[0] == '/' {
 		return m[name].readField(rest[1:])
 	}
-	if rest, ok = m[name].readList(rest[1:]); !ok {
+	rest, ok = m[name].readList(rest[1:])
+	if !ok {
 		return rest, false
 	}
 	return strings.CutPrefix(rest, ")")

@@ -60,6 +60,10 @@ type call struct {
 
 func (c call) is(parameter string) bool { return c.FormValue(parameter) == "true" }
 
+func (c call) includesSharedDrives() bool {
+	return c.is("supportsAllDrives") && c.is("includeItemsFromAllDrives")
+}
+
 // A refusal is an error in the form of Google's APIs.
 type refusal struct {
 	status int
@@ -87,8 +91,8 @@ func Credentials() string {
 }
 
 // Start runs a tenant that has only its Admin, until the test ends.
-func Start(t testing.TB) *Tenant {
-	w := &Tenant{
+func Start(test testing.TB) *Tenant {
+	t := &Tenant{
 		users:    map[string]*User{},
 		groups:   map[string]*group{},
 		items:    map[string]*Item{},
@@ -97,60 +101,60 @@ func Start(t testing.TB) *Tenant {
 		tokens:   map[string]claims{},
 		pageSize: 1000,
 	}
-	w.AddUser(Admin)
+	t.AddUser(Admin)
 	route := func(pattern, scope string, handle func(call) any) {
-		w.routes.Handle(pattern, w.api(scope, handle))
+		t.routes.Handle(pattern, t.api(scope, handle))
 	}
-	route("GET /admin/directory/v1/users", usersScope, w.listUsers)
-	route("GET /admin/directory/v1/users/{id}", usersScope, w.getUser)
-	route("GET /admin/directory/v1/groups", groupsScope, w.listGroups)
-	route("GET /admin/directory/v1/groups/{id}/members", groupsScope, w.listMembers)
-	route("GET /drive/v3/about", driveScope, w.about)
-	route("GET /drive/v3/drives", driveScope, w.listDrives)
-	route("GET /drive/v3/drives/{id}", driveScope, w.getDrive)
-	route("GET /drive/v3/files", driveScope, w.listFiles)
-	route("GET /drive/v3/files/{id}", driveScope, w.getFile)
-	route("GET /drive/v3/files/{id}/export", driveScope, w.export)
-	route("GET /drive/v3/files/{id}/permissions", driveScope, w.listPermissions)
-	route("GET /drive/v3/changes/startPageToken", driveScope, w.startToken)
-	route("GET /drive/v3/changes", driveScope, w.listChanges)
-	route("POST /drive/v3/changes/watch", driveScope, w.watch)
-	route("POST /drive/v3/channels/stop", driveScope, w.stop)
+	route("GET /admin/directory/v1/users", usersScope, t.listUsers)
+	route("GET /admin/directory/v1/users/{id}", usersScope, t.getUser)
+	route("GET /admin/directory/v1/groups", groupsScope, t.listGroups)
+	route("GET /admin/directory/v1/groups/{id}/members", groupsScope, t.listMembers)
+	route("GET /drive/v3/about", driveScope, t.about)
+	route("GET /drive/v3/drives", driveScope, t.listDrives)
+	route("GET /drive/v3/drives/{id}", driveScope, t.getDrive)
+	route("GET /drive/v3/files", driveScope, t.listFiles)
+	route("GET /drive/v3/files/{id}", driveScope, t.getFile)
+	route("GET /drive/v3/files/{id}/export", driveScope, t.export)
+	route("GET /drive/v3/files/{id}/permissions", driveScope, t.listPermissions)
+	route("GET /drive/v3/changes/startPageToken", driveScope, t.startToken)
+	route("GET /drive/v3/changes", driveScope, t.listChanges)
+	route("POST /drive/v3/changes/watch", driveScope, t.watch)
+	route("POST /drive/v3/channels/stop", driveScope, t.stop)
 
 	mux := http.NewServeMux()
-	mux.HandleFunc("POST /token", w.token)
-	mux.Handle("/", &w.routes)
-	w.URL = w.Listen(t, mux)
-	return w
+	mux.HandleFunc("POST /token", t.token)
+	mux.Handle("/", &t.routes)
+	t.URL = t.Listen(test, mux)
+	return t
 }
 
 // Routes returns the patterns of all that the two APIs serve.
-func (w *Tenant) Routes() []string { return w.routes.Patterns() }
+func (t *Tenant) Routes() []string { return t.routes.Patterns() }
 
 // Scope returns the scope of the token that was sent in an exchange.
-func (w *Tenant) Scope(e fakeserver.Exchange) string {
-	w.Lock()
-	defer w.Unlock()
-	return w.tokens[fakeserver.Bearer(e.RequestHeader)].Scope
+func (t *Tenant) Scope(e fakeserver.Exchange) string {
+	t.Lock()
+	defer t.Unlock()
+	return t.tokens[fakeserver.Bearer(e.RequestHeader)].Scope
 }
 
 // Withhold takes a scope out of the delegation.
-func (w *Tenant) Withhold(scope string) { w.Change(func() { w.withheld = scope }) }
+func (t *Tenant) Withhold(scope string) { t.Change(func() { t.withheld = scope }) }
 
 // RevokeTokens ends every access token.
-func (w *Tenant) RevokeTokens() { w.Change(func() { clear(w.tokens) }) }
+func (t *Tenant) RevokeTokens() { t.Change(func() { clear(t.tokens) }) }
 
 // ShortPages caps every page, and starts every list with an empty one.
-func (w *Tenant) ShortPages(size int) { w.Change(func() { w.pageSize = size }) }
+func (t *Tenant) ShortPages(size int) { t.Change(func() { t.pageSize = size }) }
 
 // Refuse answers with an error in the form of Google's APIs.
-func Refuse(rw http.ResponseWriter, status int, reason string) {
-	fakeserver.JSON(rw, status, object{"error": object{"code": status, "message": http.StatusText(status), "errors": []object{{"reason": reason}}}})
+func Refuse(w http.ResponseWriter, status int, reason string) {
+	fakeserver.JSON(w, status, object{"error": object{"code": status, "message": http.StatusText(status), "errors": []object{{"reason": reason}}}})
 }
 
 // Refusing is a fault that answers as Refuse does.
 func Refusing(status int, reason string) fakeserver.Interceptor {
-	return func(rw http.ResponseWriter, _ *http.Request, _ http.Handler) { Refuse(rw, status, reason) }
+	return func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { Refuse(w, status, reason) }
 }
 
 // readAssertion returns the claims of a request for a token, and whether Google would accept them.
@@ -166,28 +170,28 @@ func readAssertion(r *http.Request) (claims, bool) {
 	return c, rightGrant && rightAudience && current && shortLived
 }
 
-func (w *Tenant) token(rw http.ResponseWriter, r *http.Request) {
+func (t *Tenant) token(w http.ResponseWriter, r *http.Request) {
 	c, valid := readAssertion(r)
-	c.account = w.userID(c.Sub)
-	user := w.users[c.account]
+	c.account = t.userID(c.Sub)
+	user := t.users[c.account]
 	switch {
 	case !valid || !user.signsIn() || user.Guest:
-		fakeserver.JSON(rw, http.StatusBadRequest, object{"error": "invalid_grant"})
-	case w.withheld != "" && strings.HasSuffix(c.Scope, w.withheld):
-		fakeserver.JSON(rw, http.StatusUnauthorized, object{"error": "unauthorized_client"})
+		fakeserver.JSON(w, http.StatusBadRequest, object{"error": "invalid_grant"})
+	case t.withheld != "" && strings.HasSuffix(c.Scope, t.withheld):
+		fakeserver.JSON(w, http.StatusUnauthorized, object{"error": "unauthorized_client"})
 	default:
-		token := w.newID("ya29.")
-		w.tokens[token] = c
-		fakeserver.JSON(rw, http.StatusOK, object{"access_token": token, "token_type": "Bearer", "expires_in": 3599})
+		token := t.newID("ya29.")
+		t.tokens[token] = c
+		fakeserver.JSON(w, http.StatusOK, object{"access_token": token, "token_type": "Bearer", "expires_in": 3599})
 	}
 }
 
-func (w *Tenant) api(scope string, handle func(call) any) http.HandlerFunc {
-	return func(rw http.ResponseWriter, r *http.Request) {
-		c := w.tokens[fakeserver.Bearer(r.Header)]
+func (t *Tenant) api(scope string, handle func(call) any) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		c := t.tokens[fakeserver.Bearer(r.Header)]
 		fields, errFields := parseMask(r.FormValue("fields"))
 		var answer any
-		user := w.users[c.account]
+		user := t.users[c.account]
 		isDrive := scope == driveScope
 		needsAdmin := !isDrive || r.FormValue("useDomainAdminAccess") == "true"
 		switch {
@@ -206,28 +210,28 @@ func (w *Tenant) api(scope string, handle func(call) any) http.HandlerFunc {
 		}
 		switch answer := answer.(type) {
 		case refusal:
-			Refuse(rw, answer.status, answer.reason)
+			Refuse(w, answer.status, answer.reason)
 		case string:
-			_, _ = io.WriteString(rw, answer)
+			_, _ = io.WriteString(w, answer)
 		case object:
 			fields.apply(answer)
-			fakeserver.JSON(rw, http.StatusOK, answer)
+			fakeserver.JSON(w, http.StatusOK, answer)
 		default:
-			rw.WriteHeader(http.StatusNoContent)
+			w.WriteHeader(http.StatusNoContent)
 		}
 	}
 }
 
 // page answers with part of a list, whose size parameter may not pass the limit.
-func (w *Tenant) page(c call, name string, rows []object, parameter string, limit int) any {
+func (t *Tenant) page(c call, name string, rows []object, parameter string, limit int) any {
 	size, err := strconv.Atoi(c.FormValue(parameter))
 	if err != nil || size < 1 || size > limit {
 		return refusal{http.StatusBadRequest, "invalid"}
 	}
-	if w.pageSize < 1000 && c.FormValue("pageToken") == "" {
+	if t.pageSize < 1000 && c.FormValue("pageToken") == "" {
 		return object{"nextPageToken": "0"}
 	}
-	page := fakeserver.PageOf(rows, fakeserver.Number(c.Request, "pageToken", 0), min(size, w.pageSize))
+	page := fakeserver.PageOf(rows, fakeserver.Number(c.Request, "pageToken", 0), min(size, t.pageSize))
 	answer := object{name: page.Rows}
 	if page.More {
 		answer["nextPageToken"] = strconv.Itoa(page.Next)

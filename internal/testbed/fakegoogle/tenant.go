@@ -75,63 +75,65 @@ type group struct {
 	aliases []string
 }
 
-func (w *Tenant) newID(prefix string) string {
-	w.serial++
-	return fmt.Sprintf("%s%05d", prefix, w.serial)
+func (t *Tenant) newID(prefix string) string {
+	t.serial++
+	return fmt.Sprintf("%s%05d", prefix, t.serial)
 }
 
 // AddUser returns the account's id.
-func (w *Tenant) AddUser(email string) string {
-	w.Lock()
-	defer w.Unlock()
-	id := w.newID("10")
-	w.users[id] = &User{Email: email}
+func (t *Tenant) AddUser(email string) string {
+	t.Lock()
+	defer t.Unlock()
+	id := t.newID("10")
+	t.users[id] = &User{Email: email}
 	return id
 }
 
 // EditUser changes an account, or with a nil function deletes it.
-func (w *Tenant) EditUser(email string, edit func(*User)) {
-	w.Lock()
-	defer w.Unlock()
+func (t *Tenant) EditUser(email string, edit func(*User)) {
+	t.Lock()
+	defer t.Unlock()
 	if edit == nil {
-		delete(w.users, w.userID(email))
-		w.editGrants("user", email, func(g *Grant) { g.deleted = true })
+		delete(t.users, t.userID(email))
+		t.editGrants("user", email, func(g *Grant) { g.deleted = true })
 		return
 	}
-	u := w.users[w.userID(email)]
-	if edit(u); u.Email != email {
-		w.rename("user", email, u.Email)
+	u := t.users[t.userID(email)]
+	edit(u)
+	if u.Email != email {
+		t.rename("user", email, u.Email)
 	}
 }
 
 // RenameGroup keeps the old address as an alias.
-func (w *Tenant) RenameGroup(from, to string) {
-	w.Lock()
-	defer w.Unlock()
-	w.groups[to] = w.groups[from]
-	w.groups[to].aliases = append(w.groups[to].aliases, from)
-	delete(w.groups, from)
-	w.rename("group", from, to)
+func (t *Tenant) RenameGroup(from, to string) {
+	t.Lock()
+	defer t.Unlock()
+	t.groups[to] = t.groups[from]
+	t.groups[to].aliases = append(t.groups[to].aliases, from)
+	delete(t.groups, from)
+	t.rename("group", from, to)
 }
 
 // rename lets a user or group keep all that it has.
-func (w *Tenant) rename(kind, from, to string) {
-	w.editGrants(kind, from, func(g *Grant) { g.To, g.formerly = to, cmp.Or(g.formerly, from) })
-	for _, item := range w.items {
+func (t *Tenant) rename(kind, from, to string) {
+	t.editGrants(kind, from, func(g *Grant) { g.To, g.formerly = to, cmp.Or(g.formerly, from) })
+	for _, item := range t.items {
 		if item.Owner == from {
 			item.Owner = to
 		}
 	}
-	for _, g := range w.groups {
+	for _, g := range t.groups {
 		if i := slices.Index(g.members, from); i >= 0 {
 			g.members = slices.Concat(g.members[:i], []string{to}, g.members[i+1:])
 		}
 	}
-	w.logs[to], w.logs[from] = w.logs[from], nil
+	t.logs[to] = t.logs[from]
+	t.logs[from] = nil
 }
 
-func (w *Tenant) editGrants(kind, to string, edit func(*Grant)) {
-	for _, item := range w.items {
+func (t *Tenant) editGrants(kind, to string, edit func(*Grant)) {
+	for _, item := range t.items {
 		item.Grants = slices.Clone(item.Grants) // The test may share them among items.
 		for i, g := range item.Grants {
 			if g.Type == kind && g.To == to && !g.deleted {
@@ -142,12 +144,12 @@ func (w *Tenant) editGrants(kind, to string, edit func(*Grant)) {
 }
 
 // Restrict changes a shared drive's settings. Google does not promise to log that, so it is not logged.
-func (w *Tenant) Restrict(drive string, to Restrictions) {
-	w.Change(func() { w.items[drive].restrictions = to })
+func (t *Tenant) Restrict(drive string, to Restrictions) {
+	t.Change(func() { t.items[drive].restrictions = to })
 }
 
-func (w *Tenant) userID(email string) string {
-	for id, u := range w.users {
+func (t *Tenant) userID(email string) string {
+	for id, u := range t.users {
 		if strings.EqualFold(u.Email, email) {
 			return id
 		}
@@ -156,154 +158,189 @@ func (w *Tenant) userID(email string) string {
 }
 
 // SetGroup makes a group or replaces its members, and returns its id.
-func (w *Tenant) SetGroup(email string, members ...string) string {
-	w.Lock()
-	defer w.Unlock()
-	if w.groups[email] == nil {
-		w.groups[email] = &group{id: w.newID("0g")}
+func (t *Tenant) SetGroup(email string, members ...string) string {
+	t.Lock()
+	defer t.Unlock()
+	if t.groups[email] == nil {
+		t.groups[email] = &group{id: t.newID("0g")}
 	}
-	w.groups[email].members = members
-	return w.groups[email].id
+	t.groups[email].members = members
+	return t.groups[email].id
 }
 
 // Add returns the item's id.
-func (w *Tenant) Add(item Item) string {
-	w.Lock()
-	defer w.Unlock()
-	item.id = w.newID("1F")
-	w.items[item.id] = &item
-	w.record(&item, w.home(&item))
+func (t *Tenant) Add(item Item) string {
+	t.Lock()
+	defer t.Unlock()
+	item.id = t.newID("1F")
+	t.items[item.id] = &item
+	t.record(&item, t.home(&item))
 	return item.id
 }
 
 // Edit changes an item, or with a nil function deletes it. Nothing is logged for what only
 // inherits the change.
-func (w *Tenant) Edit(id string, edit func(*Item)) {
-	w.Lock()
-	defer w.Unlock()
-	item, was := w.items[id], map[*Item]string{}
-	for _, other := range w.items {
-		if slices.Contains(w.chain(other), item) {
-			was[other] = w.home(other)
+func (t *Tenant) Edit(id string, edit func(*Item)) {
+	t.Lock()
+	defer t.Unlock()
+	item := t.items[id]
+	formerHome := map[*Item]string{} // It has the item and all that is below it.
+	for _, other := range t.items {
+		if slices.Contains(t.chain(other), item) {
+			formerHome[other] = t.home(other)
 		}
 	}
-	if item.version++; edit != nil {
+	item.version++
+	if edit != nil {
 		edit(item)
-		w.record(item, w.home(item))
+		t.record(item, t.home(item))
 	}
-	w.record(item, was[item])
-	for other, home := range was {
+	t.record(item, formerHome[item])
+	for other, home := range formerHome {
 		switch {
-		case edit == nil && home == was[item]:
-			delete(w.items, other.id)
+		case edit == nil && home == formerHome[item]:
+			delete(t.items, other.id)
 		case edit == nil:
 			other.Parent = ""
 			other.version++
-			w.record(other, home)
-		case w.items[home] != nil && w.driveOf(other) == "":
+			t.record(other, home)
+		case t.items[home] != nil && t.driveOf(other) == "":
 			other.Owner = item.Owner // Whoever takes a folder out of a shared drive comes to own all of it.
-		case home != was[item] && home != w.home(other):
-			w.record(other, home) // Its owner has lost it to a shared drive.
+		case home != formerHome[item] && home != t.home(other):
+			t.record(other, home) // Its owner has lost it to a shared drive.
 		}
 	}
 }
 
-func (w *Tenant) record(item *Item, log string) {
-	w.logs[log] = append(w.logs[log], change{item.id, item.SharedDrive})
+func (t *Tenant) record(item *Item, log string) {
+	t.logs[log] = append(t.logs[log], change{item.id, item.SharedDrive})
 }
 
 // chain returns an item and the folders above it.
-func (w *Tenant) chain(item *Item) (chain []*Item) {
-	for ; item != nil; item = w.items[item.Parent] {
+func (t *Tenant) chain(item *Item) (chain []*Item) {
+	for ; item != nil; item = t.items[item.Parent] {
 		chain = append(chain, item)
 	}
 	return chain
 }
 
-func (w *Tenant) driveOf(item *Item) string {
-	if chain := w.chain(item); chain[len(chain)-1].SharedDrive {
+func (t *Tenant) driveOf(item *Item) string {
+	if chain := t.chain(item); chain[len(chain)-1].SharedDrive {
 		return chain[len(chain)-1].id
 	}
 	return ""
 }
 
 // home returns the id of the item's shared drive, or else its owner's address.
-func (w *Tenant) home(item *Item) string {
-	if drive := w.driveOf(item); drive != "" {
+func (t *Tenant) home(item *Item) string {
+	if drive := t.driveOf(item); drive != "" {
 		return drive
 	}
 	return item.Owner
 }
 
-func (w *Tenant) trashed(item *Item) bool {
-	return slices.ContainsFunc(w.chain(item), func(above *Item) bool { return above.Trashed && w.home(above) == w.home(item) })
+func (t *Tenant) trashed(item *Item) bool {
+	return slices.ContainsFunc(t.chain(item), func(above *Item) bool { return above.Trashed && t.home(above) == t.home(item) })
 }
 
-// A reach is a grant as it bears on an item. A blocked one stops at a limited-access folder.
-type reach struct {
+// An appliedGrant is a grant on an item or on a folder above it. It is blocked if a limited-access
+// folder keeps it from reaching the item.
+type appliedGrant struct {
 	Grant
 	from    *Item
 	blocked bool
 }
 
-func (w *Tenant) reaches(item *Item) (all []reach) {
-	limited, personal := false, w.driveOf(item) == ""
-	for _, above := range w.chain(item) {
+func (t *Tenant) appliedGrants(item *Item) (all []appliedGrant) {
+	limited := false
+	personal := t.driveOf(item) == ""
+	for _, above := range t.chain(item) {
 		if personal {
-			role := map[bool]string{true: "owner", false: "writer"}[above == item]
-			all = append(all, reach{Grant{Type: "user", To: above.Owner, Role: role}, above, limited})
+			role := "writer"
+			if above == item {
+				role = "owner"
+			}
+			all = append(all, appliedGrant{Grant{Type: "user", To: above.Owner, Role: role}, above, limited})
 		}
 		for _, g := range above.Grants {
-			all = append(all, reach{g, above, limited && g.Role != "organizer"})
+			all = append(all, appliedGrant{g, above, limited && g.Role != "organizer"})
 		}
 		limited = limited || above.Limited
 	}
 	return all
 }
 
-func (w *Tenant) inGroup(email, name string, seen map[string]bool) bool {
-	if seen[name] || w.groups[name] == nil {
+func (t *Tenant) inGroup(email, name string, seen map[string]bool) bool {
+	if seen[name] || t.groups[name] == nil {
 		return false
 	}
 	seen[name] = true
-	return slices.ContainsFunc(w.groups[name].members, func(m string) bool {
-		return m == email || m == Everybody && !w.isGuest(email) || w.inGroup(email, m, seen)
+	return slices.ContainsFunc(t.groups[name].members, func(m string) bool {
+		asEverybody := m == Everybody && !t.isGuest(email)
+		return m == email || asEverybody || t.inGroup(email, m, seen)
 	})
 }
 
-func (w *Tenant) isGuest(email string) bool { return w.users[w.userID(email)].Guest }
+func (t *Tenant) isGuest(email string) bool { return t.users[t.userID(email)].Guest }
 
-// opens is the access rule.
-func (w *Tenant) opens(email string, item *Item, hasLink bool, at time.Time) bool {
-	if drive := w.items[w.driveOf(item)]; drive != nil {
-		if drive.restrictions.DomainOnly && w.isGuest(email) || drive.restrictions.MembersOnly && item != drive && !w.opens(email, drive, false, at) {
+// opens is the access rule: the shared drive's restrictions must let the person in, and a grant that
+// is in force must include them.
+func (t *Tenant) opens(email string, item *Item, hasLink bool, at time.Time) bool {
+	if drive := t.items[t.driveOf(item)]; drive != nil {
+		if drive.restrictions.DomainOnly && t.isGuest(email) {
+			return false
+		}
+		needsMembership := drive.restrictions.MembersOnly && item != drive
+		if needsMembership && !t.opens(email, drive, false, at) {
 			return false
 		}
 	}
-	return slices.ContainsFunc(w.reaches(item), func(r reach) bool {
-		if r.blocked || r.deleted || r.View != "" || r.LinkOnly && !hasLink || !r.Expires.IsZero() && !at.Before(r.Expires) {
-			return false
-		}
-		return r.Type == "anyone" || r.Type == "domain" && strings.HasSuffix(email, "@"+r.To) && !w.isGuest(email) ||
-			r.Type == "user" && strings.EqualFold(r.To, email) || r.Type == "group" && w.inGroup(email, r.To, map[string]bool{})
+	return slices.ContainsFunc(t.appliedGrants(item), func(g appliedGrant) bool {
+		return g.inForce(hasLink, at) && t.includes(g.Grant, email)
 	})
 }
 
+// inForce reports whether a grant lets its grantees read the item.
+func (g appliedGrant) inForce(hasLink bool, at time.Time) bool {
+	partialView := g.View != ""
+	lacksLink := g.LinkOnly && !hasLink
+	expired := !g.Expires.IsZero() && !at.Before(g.Expires)
+	return !g.blocked && !g.deleted && !partialView && !lacksLink && !expired
+}
+
+func (t *Tenant) includes(g Grant, email string) bool {
+	switch g.Type {
+	case "anyone":
+		return true
+	case "domain":
+		return strings.HasSuffix(email, "@"+g.To) && !t.isGuest(email)
+	case "user":
+		return strings.EqualFold(g.To, email)
+	case "group":
+		return t.inGroup(email, g.To, map[string]bool{})
+	}
+	return false
+}
+
 // Finds returns, in order, the ids of the files that a person can open without being sent a link.
-func (w *Tenant) Finds(email string, at time.Time) (ids []string) {
-	w.Lock()
-	defer w.Unlock()
-	for _, item := range w.sortedItems() {
-		if !item.SharedDrive && item.Type != Folder && !w.trashed(item) && w.users[w.userID(email)].signsIn() && w.opens(email, item, false, at) {
+func (t *Tenant) Finds(email string, at time.Time) (ids []string) {
+	t.Lock()
+	defer t.Unlock()
+	if !t.users[t.userID(email)].signsIn() {
+		return nil
+	}
+	for _, item := range t.sortedItems() {
+		isFile := !item.SharedDrive && item.Type != Folder
+		if isFile && !t.trashed(item) && t.opens(email, item, false, at) {
 			ids = append(ids, item.id)
 		}
 	}
 	return ids
 }
 
-func (w *Tenant) sortedItems() (items []*Item) {
-	for _, id := range slices.Sorted(maps.Keys(w.items)) {
-		items = append(items, w.items[id])
+func (t *Tenant) sortedItems() (items []*Item) {
+	for _, id := range slices.Sorted(maps.Keys(t.items)) {
+		items = append(items, t.items[id])
 	}
 	return items
 }

@@ -30,7 +30,8 @@ type itemHandler func(http.ResponseWriter, *http.Request, *Item)
 func (t *Tenant) withItem(handle itemHandler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		id := r.PathValue("item")
-		if i := t.find(func(i *Item) bool { return i.Library.ID == r.PathValue("drive") && (id == "" || id == i.ID) }); i != nil {
+		i := t.find(func(i *Item) bool { return i.Library.ID == r.PathValue("drive") && (id == "" || id == i.ID) })
+		if i != nil {
 			handle(w, r, i)
 			return
 		}
@@ -96,7 +97,11 @@ func (t *Tenant) delta(w http.ResponseWriter, r *http.Request, root *Item) {
 	var rows []object
 	for _, i := range slices.Backward(root.Library.items) { // Children may come before their parents.
 		reshared := token != "" && showSharing && i.shared > since
-		if token == "" && !i.Exists() || token != "" && i.changed <= since && !reshared {
+		listed := i.Exists()
+		if token != "" {
+			listed = i.changed > since || reshared
+		}
+		if !listed {
 			continue
 		}
 		row := t.describe(i)
@@ -142,7 +147,8 @@ func (t *Tenant) permissions(w http.ResponseWriter, r *http.Request, i *Item) {
 			} else if g.Role == "write" {
 				link["type"] = "edit"
 			}
-			row["link"], row["grantedToIdentitiesV2"] = link, []object{t.identitySet(g.To)}
+			row["link"] = link
+			row["grantedToIdentitiesV2"] = []object{t.identitySet(g.To)}
 		case g.To == nil:
 			row["invitation"] = object{"email": "invited@" + t.Domain, "signInRequired": true}
 		default:
@@ -157,7 +163,8 @@ func (t *Tenant) identitySet(who Who) object {
 	set := object{"siteUser": object{"id": "3", "loginName": loginName(who)}}
 	switch w := who.(type) {
 	case *User:
-		if set["user"] = (object{"id": w.ID}); t.NoObjectIDs {
+		set["user"] = object{"id": w.ID}
+		if t.NoObjectIDs {
 			set["user"] = object{"displayName": "Sam"}
 		}
 	case *Group:

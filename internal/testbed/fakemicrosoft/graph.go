@@ -56,7 +56,8 @@ func (t *Tenant) users(w http.ResponseWriter, r *http.Request) {
 		if u.Guest {
 			row["userType"] = "Guest"
 		}
-		if rows = append(rows, selected(r, row, "accountEnabled", "userType")); u.ID == r.PathValue("id") {
+		rows = append(rows, selected(r, row, "accountEnabled", "userType"))
+		if u.ID == r.PathValue("id") {
 			fakeserver.JSON(w, http.StatusOK, row)
 			return
 		}

@@ -46,8 +46,10 @@ func Certificate() string {
 
 func (t *Tenant) signIn(w http.ResponseWriter, r *http.Request) {
 	audience, ok := strings.CutSuffix(r.PostFormValue("scope"), "/.default")
-	if !ok || r.PostFormValue("grant_type") != "client_credentials" || r.PostFormValue("client_id") != ClientID ||
-		r.PostFormValue("client_assertion_type") != "urn:ietf:params:oauth:client-assertion-type:jwt-bearer" || !t.genuine(r.PostFormValue("client_assertion")) {
+	rightGrant := r.PostFormValue("grant_type") == "client_credentials" &&
+		r.PostFormValue("client_assertion_type") == "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
+	rightClient := r.PostFormValue("client_id") == ClientID && t.genuine(r.PostFormValue("client_assertion"))
+	if !ok || !rightGrant || !rightClient {
 		fakeserver.JSON(w, http.StatusUnauthorized, object{"error": "invalid_client", "error_description": "AADSTS700027: the assertion is not valid"})
 		return
 	}

@@ -90,7 +90,7 @@ func (t *Tenant) GraphExchanges() []fakeserver.Exchange {
 	})
 }
 
-// Settings returns the keys of a source that reads the whole tenant, for a YAML flow mapping.
+// Settings returns the settings of a source that reads the whole tenant, for a YAML flow mapping.
 func (t *Tenant) Settings() string {
 	return fmt.Sprintf(`tenant_id: %s, client_id: %s, certificate: %q, graph_url: %q, login_url: %q, sites: ["%s/*", "%s/*"]`,
 		TenantID, ClientID, Certificate(), t.GraphURL, t.GraphURL, t.SharePointURL, t.OneDriveURL)
@@ -189,7 +189,12 @@ func (t *Tenant) page(w http.ResponseWriter, r *http.Request, rows []object, las
 func selected(r *http.Request, row object, optional ...string) object {
 	names := r.URL.Query().Get("$select")
 	for key := range row {
-		if names == "" && slices.Contains(optional, key) || names != "" && key[0] != '@' && !slices.Contains(strings.Split(names, ","), key) {
+		keep := !slices.Contains(optional, key)
+		if names != "" {
+			isAnnotation := strings.HasPrefix(key, "@")
+			keep = isAnnotation || slices.Contains(strings.Split(names, ","), key)
+		}
+		if !keep {
 			delete(row, key)
 		}
 	}
@@ -200,7 +205,8 @@ func (t *Tenant) batch(w http.ResponseWriter, r *http.Request) {
 	var batch struct {
 		Requests []struct{ ID, Method, URL string }
 	}
-	if json.NewDecoder(r.Body).Decode(&batch) != nil || len(batch.Requests) == 0 || len(batch.Requests) > 20 {
+	err := json.NewDecoder(r.Body).Decode(&batch)
+	if err != nil || len(batch.Requests) == 0 || len(batch.Requests) > 20 {
 		refuse(w, http.StatusBadRequest, "BadRequest")
 		return
 	}

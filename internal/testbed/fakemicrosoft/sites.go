@@ -22,7 +22,8 @@ func roleAssignments(i *Item) (rows []object) {
 		i = i.Parent
 	}
 	for _, g := range i.Grants {
-		member, mask := object{"Id": 3, "PrincipalType": 1, "LoginName": loginName(g.To)}, readMask
+		member := object{"Id": 3, "PrincipalType": 1, "LoginName": loginName(g.To)}
+		mask := readMask
 		if group, ok := g.To.(*SiteGroup); ok {
 			member = object{"Id": group.ID, "PrincipalType": 8, "LoginName": "Members"}
 		}

@@ -46,7 +46,8 @@ func (t *Tenant) Notify(l *Library) (statuses []int) {
 }
 
 func (t *Tenant) deliver(address, kind string, body []byte) *httptest.ResponseRecorder {
-	request, got := httptest.NewRequest(http.MethodPost, address, bytes.NewReader(body)), httptest.NewRecorder()
+	request := httptest.NewRequest(http.MethodPost, address, bytes.NewReader(body))
+	got := httptest.NewRecorder()
 	request.Header.Set("Content-Type", kind)
 	t.Webhook.ServeHTTP(got, request)
 	return got
@@ -62,9 +63,15 @@ func (t *Tenant) validates(address string) bool {
 	return got.Code == http.StatusOK && strings.HasPrefix(got.Header().Get("Content-Type"), "text/plain") && got.Body.String() == token
 }
 
+// read fills a subscription from a request, and reports whether Graph would accept it.
 func (s *Subscription) read(r *http.Request) bool {
-	return json.NewDecoder(r.Body).Decode(s) == nil && s.ChangeType == "updated" && len(s.ClientState) <= 128 &&
-		strings.HasSuffix(s.Resource, "/root") && time.Until(s.Expires) > 0 && time.Until(s.Expires) <= 42300*time.Minute
+	if err := json.NewDecoder(r.Body).Decode(s); err != nil {
+		return false
+	}
+	watchesLibrary := s.ChangeType == "updated" && strings.HasSuffix(s.Resource, "/root")
+	life := time.Until(s.Expires)
+	allowedLife := life > 0 && life <= 42300*time.Minute
+	return watchesLibrary && allowedLife && len(s.ClientState) <= 128
 }
 
 func (t *Tenant) subscribe(w http.ResponseWriter, r *http.Request) {
@@ -81,7 +88,8 @@ func (t *Tenant) subscribe(w http.ResponseWriter, r *http.Request) {
 }
 
 func (t *Tenant) subscription(w http.ResponseWriter, r *http.Request) {
-	switch s := t.Subscriptions[r.PathValue("id")]; {
+	s := t.Subscriptions[r.PathValue("id")]
+	switch {
 	case s == nil:
 		refuse(w, http.StatusNotFound, "ResourceNotFound")
 	case r.Method == http.MethodDelete:

@@ -107,7 +107,10 @@ func (i *Item) DocumentID() string { return i.Library.Site.key + "/" + i.Library
 // Exists is false once the item or a folder above it has been deleted.
 func (i *Item) Exists() bool { return !i.deleted && (i.Parent == nil || i.Parent.Exists()) }
 
-func (t *Tenant) tick() int { t.clock++; return t.clock }
+func (t *Tenant) tick() int {
+	t.clock++
+	return t.clock
+}
 
 func (t *Tenant) guid() string { return fmt.Sprintf("%08x-aaaa-4bbb-8ccc-dddddddddddd", t.tick()) }
 
@@ -124,7 +127,9 @@ func (t *Tenant) AddUser(name string) (u *User) {
 func (t *Tenant) AddGuest(name string) *User {
 	u := t.AddUser(name)
 	t.Change(func() {
-		u.Guest, u.Mail, u.UPN = true, name+"@partner.test", name+"_partner.test#EXT#@contoso.onmicrosoft.test"
+		u.Guest = true
+		u.Mail = name + "@partner.test"
+		u.UPN = name + "_partner.test#EXT#@contoso.onmicrosoft.test"
 	})
 	return u
 }
@@ -151,7 +156,8 @@ func (t *Tenant) AddOneDrive(owner *User) *Library {
 func (t *Tenant) addSite(s *Site, origin string) *Site {
 	t.Change(func() {
 		// Sites made from one template share the id of their web.
-		s.URL, s.key = origin+s.path, t.guid()+",00000000-aaaa-4bbb-8ccc-dddddddddddd"
+		s.URL = origin + s.path
+		s.key = t.guid() + ",00000000-aaaa-4bbb-8ccc-dddddddddddd"
 		t.Sites = append(t.Sites, s)
 	})
 	return s
@@ -171,7 +177,8 @@ func (t *Tenant) AddLibrary(s *Site, grants []Grant) (l *Library) {
 	t.Change(func() {
 		l = &Library{ID: fmt.Sprint("b!Dr-_", t.tick()), Folder: "Documents", Site: s, list: t.guid()}
 		l.Root = &Item{ID: fmt.Sprint("01ROOT", t.tick()), Name: "root", Folder: true, Library: l, Grants: grants}
-		l.items, s.Libraries = []*Item{l.Root}, append(s.Libraries, l)
+		l.items = []*Item{l.Root}
+		s.Libraries = append(s.Libraries, l)
 	})
 	return l
 }
@@ -188,20 +195,29 @@ func (t *Tenant) AddFile(parent *Item, name, text string, grants []Grant) *Item 
 
 func (t *Tenant) add(i *Item) *Item {
 	t.Edit(i, func() {
-		i.Library, i.number = i.Parent.Library, t.tick()
-		i.ID, i.Library.items = fmt.Sprint("01ITEM", i.number), append(i.Library.items, i)
+		i.Library = i.Parent.Library
+		i.number = t.tick()
+		i.ID = fmt.Sprint("01ITEM", i.number)
+		i.Library.items = append(i.Library.items, i)
 	})
 	return i
 }
 
 // Edit changes an item's text, name, parent or state. Nothing below it is logged as changed.
 func (t *Tenant) Edit(i *Item, change func()) {
-	t.Change(func() { change(); i.edited = t.tick(); i.changed = i.edited })
+	t.Change(func() {
+		change()
+		i.edited = t.tick()
+		i.changed = i.edited
+	})
 }
 
 // Share replaces an item's grants. Nothing below it is logged as changed.
 func (t *Tenant) Share(i *Item, grants []Grant) {
-	t.Change(func() { i.Grants, i.shared = grants, t.tick() })
+	t.Change(func() {
+		i.Grants = grants
+		i.shared = t.tick()
+	})
 }
 
 // Delete removes an item, and silently all below it.
@@ -225,13 +241,23 @@ func (t *Tenant) Readable(u *User) (ids []string) {
 	return ids
 }
 
+// letsRead reports whether a grant lets its grantee read without being handed a link.
+func (g Grant) letsRead() bool {
+	reads := g.Role != LimitedAccess && !g.UploadOnly
+	namesPeople := g.Link == "" || g.Link == "users"
+	current := g.Expires.IsZero() || g.Expires.After(time.Now())
+	return reads && namesPeople && current
+}
+
+// opens is the access rule. An item uses its own grants, or else those of the nearest folder that
+// has any. The site's administrators can always open it.
 func (t *Tenant) opens(u *User, i *Item) bool {
 	for i.Grants == nil {
 		i = i.Parent
 	}
 	allowed := slices.Clone(i.Library.Site.Admins)
 	for _, g := range i.Grants {
-		if g.Role != LimitedAccess && !g.UploadOnly && (g.Link == "" || g.Link == "users") && (g.Expires.IsZero() || g.Expires.After(time.Now())) {
+		if g.letsRead() {
 			allowed = append(allowed, g.To)
 		}
 	}

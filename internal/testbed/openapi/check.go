@@ -58,7 +58,8 @@ func (o *operation) checkRequest(request *http.Request, values map[string]string
 	if err := openapi3filter.ValidateRequest(request.Context(), input); err != nil {
 		faults = append(faults, "request: "+firstLine(err))
 	}
-	switch wanted := o.published.RequestBody; {
+	wanted := o.published.RequestBody
+	switch {
 	case len(body) == 0 && wanted != nil && wanted.Value.Required:
 		faults = append(faults, "request: the body is missing")
 	case len(body) > 0 && wanted == nil:

@@ -14,11 +14,18 @@ func (s *Spec) route(method, path string) (template string, values map[string]st
 			continue
 		}
 		found, rank := match(candidate, path)
-		if found == nil || strings.Count(path, "/") > strings.Count(candidate, "/") && !s.takesSlashes(method, candidate) {
+		if found == nil {
 			continue
 		}
-		if template == "" || rank > best || rank == best && candidate < template {
-			template, values, best = candidate, found, rank
+		hasMoreSegments := strings.Count(path, "/") > strings.Count(candidate, "/")
+		if hasMoreSegments && !s.takesSlashes(method, candidate) {
+			continue
+		}
+		winsTie := rank == best && candidate < template
+		if template == "" || rank > best || winsTie {
+			template = candidate
+			values = found
+			best = rank
 		}
 	}
 	return template, values

@@ -64,7 +64,8 @@ func lacks(s schemas, t reflect.Type, place string) (missing []string) {
 		t = t.Elem()
 	}
 	want := jsonType(t)
-	if len(s) == 0 || want != "" && !s.mayBe(want) {
+	wrongType := want != "" && !s.mayBe(want)
+	if len(s) == 0 || wrongType {
 		return []string{cmp.Or(place, ".")}
 	}
 	switch {
@@ -75,7 +76,8 @@ func lacks(s schemas, t reflect.Type, place string) (missing []string) {
 	}
 	for _, field := range reflect.VisibleFields(t) {
 		tag, _, _ := strings.Cut(field.Tag.Get("json"), ",")
-		if !field.IsExported() || tag == "-" || field.Anonymous && tag == "" {
+		embedded := field.Anonymous && tag == ""
+		if !field.IsExported() || tag == "-" || embedded {
 			continue
 		}
 		name := cmp.Or(tag, strings.ToLower(field.Name))
@@ -108,7 +110,8 @@ func (s schemas) mayBe(want string) bool {
 
 // jsonType is empty for a type that decodes itself, or takes anything.
 func jsonType(t reflect.Type) string {
-	switch kind := t.Kind(); {
+	kind := t.Kind()
+	switch {
 	case reflect.PointerTo(t).Implements(reflect.TypeFor[json.Unmarshaler]()), kind == reflect.Interface, t == reflect.TypeFor[json.Number]():
 		return ""
 	case kind == reflect.String, kind == reflect.Slice && t.Elem().Kind() == reflect.Uint8:

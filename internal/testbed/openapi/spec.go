@@ -1,4 +1,4 @@
-// Package openapi holds recorded HTTP exchanges, and the types that decode them, against an
+// Package openapi checks recorded HTTP exchanges, and the types that decode them, against an
 // OpenAPI 3 document.
 //
 // It is stricter than OpenAPI in one way: a parameter or field that the document does not name is
@@ -106,7 +106,8 @@ func (s *Spec) excerpt(item definitions, method string) document {
 	excerpt := document{Version: s.document.Version, Paths: map[string]definitions{"/": kept}, Components: map[string]definitions{}}
 	for queue := slices.Collect(maps.Values(kept)); len(queue) > 0; queue = queue[1:] {
 		for _, match := range reference.FindAllSubmatch(queue[0], -1) {
-			kind, name := string(match[1]), string(match[2])
+			kind := string(match[1])
+			name := string(match[2])
 			text := s.document.Components[kind][name]
 			if text == nil || excerpt.Components[kind][name] != nil {
 				continue
@@ -117,7 +118,8 @@ func (s *Spec) excerpt(item definitions, method string) document {
 			if excerpt.Components[kind] == nil {
 				excerpt.Components[kind] = definitions{}
 			}
-			excerpt.Components[kind][name], queue = text, append(queue, text)
+			excerpt.Components[kind][name] = text
+			queue = append(queue, text)
 		}
 	}
 	return excerpt

@@ -10,7 +10,8 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 )
 
-// checkJSON, with partial, changes the schema for good.
+// checkJSON returns what a schema does not allow. With partial, fields may be missing, and the
+// schema is changed permanently to say so.
 func checkJSON(schema *openapi3.Schema, text []byte, partial bool) []string {
 	var value any
 	if err := json.Unmarshal(text, &value); err != nil {
@@ -32,10 +33,12 @@ func relax(schema *openapi3.Schema, seen map[*openapi3.Schema]bool) {
 	if seen[schema] {
 		return
 	}
-	seen[schema], schema.Required = true, nil
+	seen[schema] = true
+	schema.Required = nil
 	if len(schema.OneOf) > 0 {
 		schema.AllOf = append(schema.AllOf, openapi3.NewSchemaRef("", &openapi3.Schema{AnyOf: schema.OneOf, Nullable: schema.Nullable}))
-		schema.OneOf, schema.Discriminator = nil, nil
+		schema.OneOf = nil
+		schema.Discriminator = nil
 	}
 	inner := openapi3.SchemaRefs{schema.Items, schema.AdditionalProperties.Schema}
 	for _, ref := range slices.Concat(inner, schema.AllOf, schema.AnyOf, slices.Collect(maps.Values(schema.Properties))) {
@@ -80,7 +83,8 @@ func (s schemas) field(name string) (inner schemas, allowed bool) {
 		} else {
 			inner = inner.with(more.Schema)
 		}
-		closed, open = closed || len(schema.Properties) > 0, open || more.Has != nil && *more.Has
+		closed = closed || len(schema.Properties) > 0
+		open = open || (more.Has != nil && *more.Has)
 	}
 	return inner, inner != nil || open || !closed
 }
