@@ -24,13 +24,14 @@ func (f *accountFile) warn(message string) {
 	f.warnings = append(f.warnings, fmt.Sprintf("%s: line %d: %s", f.path, f.line, message))
 }
 
-// records yields each line as so many fields, of which those that it lacks are empty.
+// records yields each line as exactly width fields. The fields that a line lacks are empty.
 func (f *accountFile) records(width int) iter.Seq[[]string] {
 	return func(yield func([]string) bool) {
 		f.line = 0
 		for line := range strings.Lines(f.text) {
 			f.line++
-			switch line = strings.TrimSpace(line); {
+			line = strings.TrimSpace(line)
+			switch {
 			case line == "" || line[0] == '#':
 			case line[0] == '+' || line[0] == '-':
 				f.warn("NIS entries are not followed; set `directory` on the source")
@@ -96,7 +97,8 @@ func (f *accountFile) groups() []identity.Group {
 		}
 		group := identity.Group{Name: printable(fields[0]), Principals: []identity.Principal{identity.GID(gid)}}
 		for login := range strings.SplitSeq(fields[3], ",") {
-			if login = strings.TrimLeft(login, " \t"); validLogin(login) {
+			login = strings.TrimLeft(login, " \t")
+			if validLogin(login) {
 				group.Members = append(group.Members, member(login))
 			}
 		}
@@ -118,8 +120,9 @@ func (f *accountFile) expire(users []identity.User) {
 			continue
 		}
 		delete(pending, user.Login)
-		var ok bool
-		if user.Expires, ok = expiry(fields[2], fields[4], fields[6], fields[7]); !ok {
+		expires, ok := expiry(fields[2], fields[4], fields[6], fields[7])
+		user.Expires = expires
+		if !ok {
 			user.Disabled = true
 			f.warn("a date is not a number of days, so the account counts as disabled")
 		}
@@ -133,16 +136,20 @@ func expiry(changed, maxAge, inactive, expires string) (_ time.Time, ok bool) {
 	ok = true
 	days := func(text string) int64 {
 		n, err := strconv.ParseInt(text, 10, 64)
-		ok = ok && (err == nil || text == "")
+		if err != nil && text != "" {
+			ok = false
+		}
 		if err != nil || n < 0 {
 			return never
 		}
 		return min(n, never)
 	}
 	day := days(expires)
+	lastChange := days(changed)
+	grace := days(maxAge) + days(inactive)
 	// A change on day 0 means that the password must be changed at the next login.
-	if since, grace := days(changed), days(maxAge)+days(inactive); since > 0 {
-		day = min(day, since+grace+1)
+	if lastChange > 0 {
+		day = min(day, lastChange+grace+1)
 	}
 	if day >= never {
 		return time.Time{}, ok

@@ -54,18 +54,21 @@ func parseACL(attribute []byte) (acl, error) {
 	if version := binary.LittleEndian.Uint32(attribute); version != aclVersion {
 		return acl{}, fmt.Errorf("the ACL has the unknown version %d", version)
 	}
-	const named, required = tagUser | tagGroup, tagOwner | tagOwningGroup | tagOther
+	const named = tagUser | tagGroup
+	const required = tagOwner | tagOwningGroup | tagOther
 	a := acl{mask: allRights}
 	var seen, last uint16
 	for rest := attribute[aclHeaderSize:]; len(rest) > 0; rest = rest[aclEntrySize:] {
 		tag := binary.LittleEndian.Uint16(rest)
 		g := grant{binary.LittleEndian.Uint32(rest[4:]), rights(binary.LittleEndian.Uint16(rest[2:]))}
+		isNamed := tag&named != 0
+		repeated := tag == last && !isNamed
 		switch {
-		case tag < last || tag == last && tag&named == 0:
+		case tag < last || repeated:
 			return acl{}, errors.New("the ACL's entries are repeated or out of order")
 		case g.rights > allRights:
 			return acl{}, fmt.Errorf("the ACL has the unknown rights %#x", g.rights)
-		case tag&named != 0 && g.id == math.MaxUint32:
+		case isNamed && g.id == math.MaxUint32:
 			return acl{}, errors.New("the ACL names a user or group that has no id in this user namespace")
 		}
 		switch tag {
@@ -83,9 +86,12 @@ func parseACL(attribute []byte) (acl, error) {
 		default:
 			return acl{}, fmt.Errorf("the ACL has an entry of the unknown kind %#x", tag)
 		}
-		seen, last = seen|tag, tag
+		seen |= tag
+		last = tag
 	}
-	if seen&required != required || seen&named != 0 && seen&tagMask == 0 {
+	lacksRequired := seen&required != required
+	lacksMask := seen&named != 0 && seen&tagMask == 0
+	if lacksRequired || lacksMask {
 		return acl{}, errors.New("the ACL lacks an entry for the owner, the group, the mask or others")
 	}
 	return a, nil

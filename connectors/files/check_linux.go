@@ -28,19 +28,23 @@ func (s *source) Check(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("list the mounts: %w", err)
 	}
-	var faults []error
+	var errs []error
 	for _, point := range mountPoints(string(table)) {
 		below, ok := strings.CutPrefix(point, root.path+"/")
 		if !ok || below == "" || s.filter.Excludes(below) {
 			continue
 		}
 		err := s.descend(root, below, func(parent folder, path string) error { return s.checkMount(parent, path, below) })
+		if err == nil || vanished(err) {
+			continue
+		}
 		// Mounts inside a refused mount all give the same error.
-		if err != nil && !vanished(err) && !slices.ContainsFunc(faults, func(known error) bool { return known.Error() == err.Error() }) {
-			faults = append(faults, err)
+		repeated := slices.ContainsFunc(errs, func(known error) bool { return known.Error() == err.Error() })
+		if !repeated {
+			errs = append(errs, err)
 		}
 	}
-	return errors.Join(faults...)
+	return errors.Join(errs...)
 }
 
 func (s *source) checkMount(parent folder, path, below string) error {
@@ -50,10 +54,15 @@ func (s *source) checkMount(parent folder, path, below string) error {
 	}
 	defer closeFD(fd)
 	node, err := handle{fd: fd}.stat()
-	if err == nil && (node.isFolder() && s.filter.LeadsOn(below) || node.isFile() && s.filter.Includes(below)) {
-		err = s.admitMount(fd)
-	}
 	if err != nil {
+		return at(path, err)
+	}
+	wantedFolder := node.isFolder() && s.filter.LeadsOn(below)
+	wantedFile := node.isFile() && s.filter.Includes(below)
+	if !wantedFolder && !wantedFile {
+		return nil
+	}
+	if err := s.admitMount(fd); err != nil {
 		return at(path, err)
 	}
 	return nil

@@ -51,7 +51,7 @@ func (d describer) describe(parent folder, path string, node inode, readers []po
 }
 
 // version includes the ctime, which alone shows an edit that kept the size and put the mtime back.
-// A chmod of the file itself looks the same, and so costs one reading. The device is left out,
+// A chmod of the file itself looks the same, and so the file is read again. The device is left out,
 // since its number can change with every mount.
 func (d describer) version(node inode) string {
 	text := make([]byte, 0, 96)
@@ -63,7 +63,8 @@ func (d describer) version(node inode) string {
 
 // modified leaves out a time that RFC 3339 cannot express, which any owner can give a file.
 func modified(node inode) time.Time {
-	const year1, year10000 = -62135596800, 253402300800
+	const year1 = -62135596800
+	const year10000 = 253402300800
 	if seconds, _ := node.mtime.Unix(); seconds < year1 || seconds >= year10000 {
 		return time.Time{}
 	}

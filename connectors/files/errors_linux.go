@@ -11,12 +11,12 @@ import (
 	"github.com/aclsync/aclsync/connectors"
 )
 
-// A refusal is a reason to hide what it concerns. It reads as its cause.
+// A refusal is an error that hides the documents it concerns. Its message is that of its cause.
 type refusal struct{ error }
 
 func (r refusal) Unwrap() []error { return []error{r.error, connectors.ErrRefused} }
 
-// at adds the place to an error, and makes a refusal of a denial.
+// at adds the path to an error, and turns "permission denied" into a refusal.
 func at(path string, err error) error {
 	if errors.Is(err, fs.ErrPermission) {
 		return refusal{fmt.Errorf("read %s as uid %d: %w", printable(path), os.Geteuid(), err)}

@@ -44,7 +44,8 @@ func (s *settings) Validate(check *config.Checker) {
 	if !check.Has("url") {
 		return
 	}
-	switch base, err := url.Parse(s.URL); {
+	base, err := url.Parse(s.URL)
+	switch {
 	case err != nil || base.Scheme == "" || base.Opaque != "" || strings.ContainsAny(s.URL, "?#"):
 		check.Fault("url", "want an address that a file's path can be appended to, such as https://files.example.com/handbook")
 	case base.User != nil:
@@ -57,10 +58,11 @@ func (s *settings) NewSource(env connectors.Env) (connectors.Source, error) {
 	root := string(s.Path)
 	// Abs also cleans, which would change the meaning of ".." after a symbolic link.
 	if !filepath.IsAbs(root) {
-		var err error
-		if root, err = filepath.Abs(root); err != nil {
+		absolute, err := filepath.Abs(root)
+		if err != nil {
 			return nil, err
 		}
+		root = absolute
 	}
 	documents := &source{
 		root: root, url: s.URL, filter: newFilter(s.Include, s.Exclude), hasReaders: env.HasReaders,

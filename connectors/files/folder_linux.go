@@ -27,8 +27,8 @@ type folder struct {
 	device uint64
 	// path is absolute, and empty for "/".
 	path string
-	// gates has a clause for each folder from "/" to this one. Its children append to it in turn,
-	// so whatever outlives a child takes a copy.
+	// gates has a clause for each folder from "/" to this one. Each child folder appends to the
+	// same array in turn, so code that keeps a child's gates must copy them.
 	gates policy.Policy
 	// confirmed is set while the folder is being listed. See listedFile.
 	confirmed *atomic.Pointer[time.Time]
@@ -42,9 +42,11 @@ func (s *source) enter(parent folder, path string, access int) (folder, error) {
 	if len(parent.gates) > maxDepth || len(path) > maxPathBytes {
 		return folder{}, refusal{fmt.Errorf("%.200s… is more than %d folders or %d bytes deep", printable(path), maxDepth, maxPathBytes)}
 	}
-	entry, origin := handle{parent.fd, lastName(path)}, path
+	entry := handle{parent.fd, lastName(path)}
+	origin := path
 	if path == "" {
-		entry.name, origin = "/", "/"
+		entry.name = "/"
+		origin = "/"
 	}
 	// O_DIRECTORY fails on a pipe or device before opening it.
 	fd, err := entry.open(unix.O_RDONLY | unix.O_DIRECTORY)
@@ -59,7 +61,8 @@ func (s *source) enter(parent folder, path string, access int) (folder, error) {
 		closeFD(fd)
 		return folder{}, at(origin, err)
 	}
-	return folder{fd, node.device, path, append(parent.gates, policy.Clause{Origin: printable(origin), Entries: entries}), nil}, nil
+	gates := append(parent.gates, policy.Clause{Origin: printable(origin), Entries: entries})
+	return folder{fd: fd, device: node.device, path: path, gates: gates}, nil
 }
 
 // inspect reads who has a right on an open entry of parent.
@@ -72,7 +75,8 @@ func (s *source) inspect(parent folder, fd int, want rights) (inode, []policy.En
 	if want == mayRead && !node.isFile() {
 		return inode{}, nil, errLeftOut
 	}
-	if node.device != parent.device || len(parent.gates) == 0 {
+	isMountPoint := node.device != parent.device || len(parent.gates) == 0
+	if isMountPoint {
 		if err := s.admitMount(fd); err != nil {
 			return inode{}, nil, err
 		}
@@ -92,7 +96,8 @@ func lastName(path string) string { return path[strings.LastIndexByte(path, '/')
 
 // descend calls visit with the open folder that holds a path below the root, and the absolute path.
 func (s *source) descend(root folder, below string, visit func(parent folder, path string) error) error {
-	path, start := root.path+"/"+below, len(root.path)+1
+	path := root.path + "/" + below
+	start := len(root.path) + 1
 	current := root
 	leave := func() {
 		if current.fd != root.fd {
@@ -118,7 +123,7 @@ func (s *source) descend(root folder, below string, visit func(parent folder, pa
 }
 
 // names returns a folder's entries in order. They are read in one go and made unique, because a
-// name that is deleted and made again during a reading can come twice.
+// name that is deleted and made again while the folder is read can come twice.
 func (f folder) names(buffer []byte) ([]string, error) {
 	if _, err := unix.Seek(f.fd, 0, io.SeekStart); err != nil {
 		return nil, err
@@ -134,12 +139,19 @@ func (f folder) names(buffer []byte) ([]string, error) {
 	}
 }
 
-// isEmpty is for a folder that has just been opened.
+// isEmpty reports whether a folder has no entries. The folder must not have been read yet.
 func (f folder) isEmpty(buffer []byte) bool {
 	for {
 		n, err := uninterrupted(func() (int, error) { return unix.ReadDirent(f.fd, buffer[:1024]) })
-		if _, found, _ := unix.ParseDirent(buffer[:max(n, 0)], 1, nil); err != nil || n == 0 || found > 0 {
-			return err == nil && n == 0
+		if err != nil {
+			return false
+		}
+		if n == 0 {
+			return true
+		}
+		_, found, _ := unix.ParseDirent(buffer[:n], 1, nil)
+		if found > 0 {
+			return false
 		}
 	}
 }
@@ -150,19 +162,27 @@ func (f folder) searchable() error {
 	return err
 }
 
-// spells fails for a name that reaches an entry only because the file system ignores letter case.
+// checkSpelling fails for a name that reaches an entry only because the file system ignores letter case.
 // Such a name would index the file a second time, and get round an exclusion.
-func (f folder) spells(name string, buffer []byte) error {
+func (f folder) checkSpelling(name string, buffer []byte) error {
 	other := strings.ToLower(name)
 	if other == name {
 		other = strings.ToUpper(name)
 	}
-	if _, err := (handle{f.fd, other}).stat(); other == name || errors.Is(err, unix.ENOENT) {
+	if other == name {
+		return nil
+	}
+	_, err := handle{f.fd, other}.stat()
+	if errors.Is(err, unix.ENOENT) {
+		// The other spelling reaches nothing, so letter case counts here.
 		return nil
 	}
 	names, err := f.names(buffer)
-	if _, found := slices.BinarySearch(names, name); err == nil && !found {
+	if err != nil {
+		return err
+	}
+	if _, found := slices.BinarySearch(names, name); !found {
 		return errLeftOut
 	}
-	return err
+	return nil
 }

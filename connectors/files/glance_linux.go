@@ -55,7 +55,9 @@ type glancer struct {
 }
 
 func (g *glancer) glance(path string) glance {
-	seen, filter, below := glance{path: path}, g.source.filter, g.below(path)
+	seen := glance{path: path}
+	filter := g.source.filter
+	below := g.below(path)
 	if filter.Excludes(below) {
 		return seen
 	}
@@ -67,10 +69,13 @@ func (g *glancer) glance(path string) glance {
 		}
 	case node.isFile() && filter.Includes(below):
 		node, readers, err := g.file(lastName(path), node)
-		if seen.isFile, seen.err = true, err; err != nil {
+		seen.isFile = true
+		seen.err = err
+		if err != nil {
 			break
 		}
-		if seen.document = g.describe(g.parent, path, node, readers); g.parent.confirmed != nil {
+		seen.document = g.describe(g.parent, path, node, readers)
+		if g.parent.confirmed != nil {
 			seen.document.Ref = &listedFile{path, node, g.parent.confirmed}
 		}
 	default:
@@ -82,15 +87,16 @@ func (g *glancer) glance(path string) glance {
 // file reads who may read a file, without opening it.
 func (g *glancer) file(name string, node inode) (inode, []policy.Entry, error) {
 	h := handle{g.parent.fd, name}
-	// Losing one of our groups changes nothing on the file, so Open would not be called to find out.
-	// A kernel without this call leaves the question to Open all the same.
+	// If this process loses a group, the file does not change and Open is not called again, so its
+	// own access is checked here. On a kernel without this call, only Open finds out.
 	if err := unix.Faccessat2(h.fd, h.name, unix.R_OK, unix.AT_EACCESS|unix.AT_SYMLINK_NOFOLLOW); errors.Is(err, unix.EACCES) {
 		return inode{}, nil, err
 	}
 	if node.device == g.parent.device {
 		var p permissions
 		var err error
-		if node, p, err = h.permissions(node); err != nil {
+		node, p, err = h.permissions(node)
+		if err != nil {
 			return inode{}, nil, err
 		}
 		if node.isFile() && node.device == g.parent.device {
@@ -113,7 +119,8 @@ func (g *glancer) readersOf(p permissions) ([]policy.Entry, error) {
 		if err != nil {
 			return nil, refusal{err}
 		}
-		g.last, g.readers = p, readers
+		g.last = p
+		g.readers = readers
 	}
 	return g.readers, nil
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -70,7 +71,8 @@ func (h host) Identities(ctx context.Context) (identity.Listing, error) {
 	if err != nil {
 		return l, err
 	}
-	if l.Users = passwd.users(); len(l.Users) == 0 {
+	l.Users = passwd.users()
+	if len(l.Users) == 0 {
 		return l, fmt.Errorf("%s has no accounts", passwd.path)
 	}
 
@@ -81,16 +83,18 @@ func (h host) Identities(ctx context.Context) (identity.Listing, error) {
 	case errors.Is(shadowErr, fs.ErrNotExist):
 		shadowErr = nil
 	case errors.Is(shadowErr, fs.ErrPermission):
-		shadow.warnings, shadowErr = []string{shadow.path + " cannot be read, so expired accounts count as active"}, nil
+		shadow.warnings = []string{shadow.path + " cannot be read, so expired accounts count as active"}
+		shadowErr = nil
 	}
 
 	group, groupErr := h.read("group")
-	if l.Groups = group.groups(); groupErr == nil && len(l.Groups) == 0 {
+	l.Groups = group.groups()
+	if groupErr == nil && len(l.Groups) == 0 {
 		// It is being rewritten in place. Without their groups, people would escape denials.
 		groupErr = fmt.Errorf("%s has no groups", group.path)
 	}
 	l.GroupsMissing = groupErr != nil
-	l.Warnings = append(append(passwd.warnings, shadow.warnings...), group.warnings...)
+	l.Warnings = slices.Concat(passwd.warnings, shadow.warnings, group.warnings)
 	return l, errors.Join(shadowErr, groupErr)
 }
 

@@ -26,7 +26,8 @@ func idOf(path string) string {
 // pathOf is the inverse of idOf. It accepts only what idOf returns for a path below the root.
 func pathOf(id string) (string, error) {
 	var names []string
-	valid, encoded := true, false
+	valid := true
+	encoded := false
 	for name := range strings.SplitSeq(id, "/") {
 		if name == "." && !encoded {
 			encoded = true
@@ -36,7 +37,9 @@ func pathOf(id string) (string, error) {
 			name, _ = url.PathUnescape(name) // empty if malformed
 			encoded = false
 		}
-		valid = valid && name != "" && name != "." && name != ".." && !strings.ContainsAny(name, "/\x00")
+		if name == "" || name == "." || name == ".." || strings.ContainsAny(name, "/\x00") {
+			valid = false
+		}
 		names = append(names, name)
 	}
 	path := strings.Join(names, "/")

@@ -24,7 +24,7 @@ func (i inode) sameObject(other inode) bool {
 	return i.device == other.device && i.number == other.number
 }
 
-// tick bounds how long the file system goes on giving changes one and the same time.
+// tick is the longest period in which the file system gives all changes the same timestamp.
 func (i inode) tick() time.Duration {
 	if i.ctime.Nsec == 0 {
 		return 2 * time.Second
@@ -32,8 +32,8 @@ func (i inode) tick() time.Duration {
 	return 20 * time.Millisecond
 }
 
-// settles returns the time after which any further change is sure to move the ctime.
-func (i inode) settles() time.Time { return time.Unix(i.ctime.Unix()).Add(i.tick()) }
+// stableAt returns the time after which any further change is sure to move the ctime.
+func (i inode) stableAt() time.Time { return time.Unix(i.ctime.Unix()).Add(i.tick()) }
 
 // A handle is an open descriptor, or with a name the entry of that name in an open folder.
 // It never follows a symbolic link.
@@ -50,7 +50,8 @@ var errNoProc = errors.New("/proc is not mounted, and files cannot be read safel
 // uninterrupted repeats a call that a signal cut short, as happens on network file systems.
 func uninterrupted[T any](call func() (T, error)) (T, error) {
 	for {
-		if result, err := call(); !errors.Is(err, unix.EINTR) {
+		result, err := call()
+		if !errors.Is(err, unix.EINTR) {
 			return result, err
 		}
 	}
@@ -91,6 +92,7 @@ func (h handle) permissions(before inode) (inode, permissions, error) {
 		var aclErr error
 		p.acl, aclErr = h.attribute(aclAttribute)
 		after, err := h.stat()
+		sameOwnerAndMode := after.uid == p.uid && after.gid == p.gid && after.mode == p.mode
 		switch {
 		case err != nil:
 			return inode{}, p, err
@@ -100,8 +102,8 @@ func (h handle) permissions(before inode) (inode, permissions, error) {
 			return inode{}, p, fmt.Errorf("read the ACL: %w", aclErr)
 		case after == before:
 			return after, p, nil
-		case p == previous && after.sameObject(before) && p == (permissions{after.uid, after.gid, after.mode, p.acl}):
-			// A busy file's times never hold still, so two readings that agree must do.
+		case p == previous && after.sameObject(before) && sameOwnerAndMode:
+			// A busy file's times keep changing, so it is enough that two attempts agree.
 			return after, p, nil
 		default:
 			previous = p

@@ -32,7 +32,7 @@ type event struct {
 
 func (e event) is(mask uint32) bool { return e.mask&mask != 0 }
 
-// A notifier is the kernel's news of inodes and of mounts.
+// A notifier receives the kernel's events about inodes and mounts.
 type notifier struct {
 	inotify, mounts int
 	buffer          []byte
@@ -81,9 +81,11 @@ func (n *notifier) wait(limit time.Duration) (_ iter.Seq[event], remounted bool,
 // parseEvents reads records of a watch, a mask, a cookie and a length, each followed by a padded name.
 func parseEvents(data []byte) iter.Seq[event] {
 	return func(yield func(event) bool) {
-		for word := binary.NativeEndian.Uint32; len(data) >= unix.SizeofInotifyEvent; {
+		word := binary.NativeEndian.Uint32
+		for len(data) >= unix.SizeofInotifyEvent {
 			end := unix.SizeofInotifyEvent + word(data[12:])
-			if !yield(event{watchID(word(data)), word(data[4:]), unix.ByteSliceToString(data[unix.SizeofInotifyEvent:end])}) {
+			name := unix.ByteSliceToString(data[unix.SizeofInotifyEvent:end])
+			if !yield(event{watch: watchID(word(data)), mask: word(data[4:]), name: name}) {
 				return
 			}
 			data = data[end:]

@@ -35,8 +35,10 @@ func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink conn
 	}
 	defer root.close()
 	w := &walk{source: s, describer: s.describer(root), ctx: ctx, sink: sink, buffer: make([]byte, 32<<10)}
-	if len(scopes) > 0 && !slices.Contains(scopes, connectors.Scope{Tree: true}) && root.isEmpty(w.buffer) {
-		// A whole listing shows this for what it is. In a part, a lost mount would pass for a deletion.
+	targeted := len(scopes) > 0 && !slices.Contains(scopes, connectors.Scope{Tree: true})
+	if targeted && root.isEmpty(w.buffer) {
+		// An empty root may be a lost mount. A full run notices that the whole source is empty, but a
+		// targeted run would take its files for deleted.
 		return fmt.Errorf("%w: %s is empty", connectors.ErrSourceMissing, s.root)
 	}
 	for _, scope := range scopes {
@@ -77,7 +79,7 @@ func (w *walk) seek(parent folder, rest string, scope connectors.Scope) error {
 	if deeper && !w.source.filter.Enters(w.below(path)) {
 		return nil
 	}
-	if err := parent.spells(name, w.buffer); err != nil {
+	if err := parent.checkSpelling(name, w.buffer); err != nil {
 		w.report(scope, at(path, err))
 		return nil
 	}
@@ -124,11 +126,12 @@ func (w *walk) entry(parent folder, g glance, tree bool) error {
 		return w.sink.Document(g.document)
 	case g.isFolder && tree:
 		child, err := w.source.enter(parent, g.path, unix.O_RDONLY)
-		if err == nil {
-			defer child.close()
-			return w.folder(child)
+		if err != nil {
+			w.report(w.scopeAt(g.path, true), err)
+			return nil
 		}
-		w.report(w.scopeAt(g.path, true), err)
+		defer child.close()
+		return w.folder(child)
 	}
 	return nil
 }

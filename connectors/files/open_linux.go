@@ -50,8 +50,8 @@ func (s *source) Open(ctx context.Context, listed connectors.Document) (connecto
 	return connectors.Content{Document: seen.document, Data: data}, nil
 }
 
-// A sighting is one reading of a file's permissions and of those of every folder above it.
-type sighting struct {
+// A snapshot is a file's permissions, and those of every folder above it, as they were read once.
+type snapshot struct {
 	path     string
 	node     inode
 	document connectors.Document
@@ -62,15 +62,15 @@ type sighting struct {
 
 // locate returns an O_PATH descriptor, which pins the file without opening it: what has the name
 // now may be a pipe or a device.
-func (s *source) locate(below string) (pin int, seen sighting, err error) {
+func (s *source) locate(below string) (pin int, seen snapshot, err error) {
 	began := time.Now()
 	root, err := s.openRoot()
 	if err != nil {
-		return -1, sighting{}, err
+		return -1, snapshot{}, err
 	}
 	defer root.close()
 	err = s.descend(root, below, func(parent folder, path string) error {
-		if s.filter.Excludes(below) || !s.filter.Includes(below) {
+		if !s.filter.Selects(below) {
 			return at(path, errLeftOut)
 		}
 		fd, err := handle{parent.fd, lastName(path)}.open(unix.O_PATH)
@@ -82,7 +82,13 @@ func (s *source) locate(below string) (pin int, seen sighting, err error) {
 			closeFD(fd)
 			return at(path, err)
 		}
-		pin, seen = fd, sighting{path, node, s.describer(root).describe(parent, path, node, readers), node.settles().Before(began)}
+		pin = fd
+		seen = snapshot{
+			path:     path,
+			node:     node,
+			document: s.describer(root).describe(parent, path, node, readers),
+			settled:  node.stableAt().Before(began),
+		}
 		return nil
 	})
 	return pin, seen, err
@@ -91,10 +97,10 @@ func (s *source) locate(below string) (pin int, seen sighting, err error) {
 var isRoot = os.Geteuid() == 0
 
 // open opens the pinned file for reading.
-func (seen sighting) open(ctx context.Context, pin int) (int, error) {
+func (seen snapshot) open(ctx context.Context, pin int) (int, error) {
 	// A write within the same tick would leave the Version as it is, and so never be indexed. A
 	// ctime far in the future comes from another clock, and waiting does not help.
-	if wait := time.Until(seen.node.settles()); wait > 0 && wait <= 2*seen.node.tick() {
+	if wait := time.Until(seen.node.stableAt()); wait > 0 && wait <= 2*seen.node.tick() {
 		if !pause.For(ctx, wait) {
 			return -1, ctx.Err()
 		}
@@ -102,10 +108,11 @@ func (seen sighting) open(ctx context.Context, pin int) (int, error) {
 	// A file server that holds a lease on the file is told to give it up by the first attempt.
 	for wait := time.Millisecond; ; wait *= 2 {
 		fd, err := uninterrupted(func() (int, error) {
-			// Indexing a file is no use of it, but only its owner and root may say so.
+			// Indexing should not change a file's access time, but only its owner and root may ask for that.
 			const flags = unix.O_RDONLY | unix.O_NONBLOCK | unix.O_CLOEXEC
 			if isRoot {
-				if fd, err := unix.Open(procPath(pin), flags|unix.O_NOATIME, 0); !errors.Is(err, unix.EPERM) {
+				fd, err := unix.Open(procPath(pin), flags|unix.O_NOATIME, 0)
+				if !errors.Is(err, unix.EPERM) {
 					return fd, err
 				}
 			}
@@ -131,7 +138,7 @@ type reader struct {
 	below  string
 	fd     int // -1 once closed
 	offset int64
-	seen   sighting
+	seen   snapshot
 }
 
 // Read checks after every read, not only at the end, which a caller with a size limit never reaches.
@@ -140,7 +147,8 @@ func (r *reader) Read(p []byte) (int, error) {
 		return 0, os.ErrClosed
 	}
 	n, err := uninterrupted(func() (int, error) { return unix.Read(r.fd, p) })
-	if n = max(n, 0); err != nil {
+	n = max(n, 0)
+	if err != nil {
 		err = &os.PathError{Op: "read", Path: printable(r.seen.path), Err: err}
 	}
 	if errors.Is(err, os.ErrPermission) {
@@ -150,15 +158,20 @@ func (r *reader) Read(p []byte) (int, error) {
 		clear(p[:n])
 		return 0, refusal{changed}
 	}
-	// The size is as of after the read, so a short read that reaches it needs no other.
-	if r.offset += int64(n); err == nil && n < len(p) && (n == 0 || r.offset == r.seen.node.size) {
+	r.offset += int64(n)
+	// The size was confirmed after the read, so a short read that reaches it is the last one.
+	atEnd := n < len(p) && (n == 0 || r.offset == r.seen.node.size)
+	if err == nil && atEnd {
 		err = io.EOF
 	}
 	return n, err
 }
 
+// confirm fails if the file was replaced, or its permissions changed, since it was opened.
 func (r *reader) confirm() error {
-	if node, err := (handle{fd: r.fd}).stat(); err == nil && node == r.seen.node && r.seen.settled {
+	node, err := handle{fd: r.fd}.stat()
+	unchanged := err == nil && node == r.seen.node
+	if unchanged && r.seen.settled {
 		return nil
 	}
 	pin, now, err := r.source.locate(r.below)
@@ -174,9 +187,10 @@ func (r *reader) confirm() error {
 }
 
 func (r *reader) Close() error {
-	fd := r.fd
-	if r.fd = -1; fd < 0 {
+	if r.fd < 0 {
 		return os.ErrClosed
 	}
+	fd := r.fd
+	r.fd = -1
 	return unix.Close(fd)
 }

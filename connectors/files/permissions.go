@@ -21,7 +21,8 @@ func (p permissions) entries(want rights) ([]policy.Entry, error) {
 	a := acl{owningGroup: rights(p.mode >> 3 & 7), mask: allRights, other: rights(p.mode & 7)}
 	if p.acl != "" {
 		var err error
-		if a, err = parseACL([]byte(p.acl)); err != nil {
+		a, err = parseACL([]byte(p.acl))
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -38,7 +39,9 @@ func (p permissions) entries(want rights) ([]policy.Entry, error) {
 	groups := append([]grant{{p.gid, a.owningGroup}}, a.groups...)
 	for _, granting := range []bool{true, false} {
 		for _, group := range groups {
-			if has := group.rights & a.mask; (has&want != 0) == granting {
+			has := group.rights & a.mask
+			grants := has&want != 0
+			if grants == granting {
 				add(identity.GID(group.id), has)
 			}
 		}

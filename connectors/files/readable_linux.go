@@ -73,9 +73,11 @@ func tryOpen(path string) error {
 		closeFD(pin)
 		pin = next
 	}
-	if node, err := (handle{fd: pin}).stat(); err != nil {
+	node, err := handle{fd: pin}.stat()
+	if err != nil {
 		return err
-	} else if !node.isFile() {
+	}
+	if !node.isFile() {
 		return errLeftOut
 	}
 	fd, err := uninterrupted(func() (int, error) {
@@ -104,7 +106,8 @@ func credentialsOf(holds []identity.Principal) (credentials, error) {
 	var uids, gids []int
 	for _, p := range holds {
 		_, value, _ := strings.Cut(string(p), ":")
-		switch id, ok := parseID(value); {
+		id, ok := parseID(value)
+		switch {
 		case ok && p == identity.UID(id):
 			uids = append(uids, int(id))
 		case ok && p == identity.GID(id):
@@ -114,7 +117,9 @@ func credentialsOf(holds []identity.Principal) (credentials, error) {
 	if len(uids) != 1 {
 		return credentials{}, fmt.Errorf("the kernel needs one uid, and this person has %d: %w", len(uids), errors.ErrUnsupported)
 	}
-	if gid := noGroup; len(gids) == 0 {
+	if len(gids) == 0 {
+		// As a constant, this would overflow an int on a 32-bit system.
+		gid := noGroup
 		gids = []int{int(gid)}
 	}
 	return credentials{uids[0], gids}, nil

@@ -23,25 +23,46 @@ type listedFile struct {
 
 // relocate is locate for a listed file. It reports either what is there now or what was listed, so
 // nothing older than the listing ever comes of it.
-func (s *source) relocate(listed connectors.Document, below string) (pin int, seen sighting, err error) {
+func (s *source) relocate(listed connectors.Document, below string) (pin int, seen snapshot, err error) {
 	ref, ok := listed.Ref.(*listedFile)
 	if !ok {
 		return s.locate(below)
 	}
-	if at := ref.confirmed.Load(); at != nil && time.Since(*at) < recentFor && ref.node.settles().Before(*at) {
-		how := unix.OpenHow{Flags: unix.O_PATH | unix.O_CLOEXEC, Resolve: unix.RESOLVE_NO_SYMLINKS}
-		if pin, err := unix.Openat2(unix.AT_FDCWD, ref.path, &how); err == nil {
-			if node, err := (handle{fd: pin}).stat(); err == nil && node == ref.node {
-				return pin, sighting{ref.path, node, listed, true}, nil
-			}
-			closeFD(pin)
+	if ref.recentlyConfirmed() {
+		pin, unchanged := ref.pinIfUnchanged()
+		if unchanged {
+			return pin, snapshot{path: ref.path, node: ref.node, document: listed, settled: true}, nil
 		}
 	}
 	began := time.Now()
-	if pin, seen, err = s.locate(below); err == nil && seen.path == ref.path && samePolicy(listed.Policy, seen.document.Policy) {
+	pin, seen, err = s.locate(below)
+	asListed := err == nil && seen.path == ref.path && samePolicy(listed.Policy, seen.document.Policy)
+	if asListed {
 		ref.confirmed.Store(&began)
 	} else {
 		ref.confirmed.Store(nil)
 	}
 	return pin, seen, err
+}
+
+// recentlyConfirmed reports whether the folders above the file were found as listed a moment ago,
+// and after the file's last change.
+func (f *listedFile) recentlyConfirmed() bool {
+	confirmed := f.confirmed.Load()
+	return confirmed != nil && time.Since(*confirmed) < recentFor && f.node.stableAt().Before(*confirmed)
+}
+
+// pinIfUnchanged returns an O_PATH descriptor for the file, if it is still as it was listed.
+func (f *listedFile) pinIfUnchanged() (pin int, unchanged bool) {
+	how := unix.OpenHow{Flags: unix.O_PATH | unix.O_CLOEXEC, Resolve: unix.RESOLVE_NO_SYMLINKS}
+	pin, err := unix.Openat2(unix.AT_FDCWD, f.path, &how)
+	if err != nil {
+		return -1, false
+	}
+	node, err := handle{fd: pin}.stat()
+	if err != nil || node != f.node {
+		closeFD(pin)
+		return -1, false
+	}
+	return pin, true
 }

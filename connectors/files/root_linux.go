@@ -13,12 +13,13 @@ import (
 	"github.com/aclsync/aclsync/identity/policy"
 )
 
-// openRoot opens the root by its real path. The folders that hold a link to it are no gates,
+// openRoot opens the root by its real path. The folders that hold a link to it restrict nobody,
 // because whoever passes the real ones can open the files without the link.
 func (s *source) openRoot() (folder, error) {
 	if s.root == filepath.Clean(s.root) {
 		// The usual root has no link in it, and is opened once for every document read.
-		if root, err := s.openRealPath(s.root); !vanished(err) {
+		root, err := s.openRealPath(s.root)
+		if !vanished(err) {
 			return root, err
 		}
 	}
@@ -40,7 +41,8 @@ func (s *source) openThroughLinks() (folder, error) {
 		return folder{}, at(s.root, err)
 	}
 	// A link in /proc can lead into another mount namespace, where its text means something else.
-	if found, err := os.Stat(resolved); err != nil || !os.SameFile(configured, found) {
+	found, err := os.Stat(resolved)
+	if err != nil || !os.SameFile(configured, found) {
 		return folder{}, refusal{fmt.Errorf("%s leads to a folder other than %s, so the folders above it are unknown", s.root, printable(resolved))}
 	}
 	return s.openRealPath(resolved)
@@ -74,7 +76,8 @@ func (s *source) openListableRoot() (folder, error) {
 	if err != nil {
 		return folder{}, err
 	}
-	if err = root.searchable(); err == nil && !procIsMounted(root.fd) {
+	err = root.searchable()
+	if err == nil && !procIsMounted(root.fd) {
 		err = refusal{errNoProc}
 	}
 	if err != nil {

@@ -14,36 +14,38 @@ import (
 
 var errTooFewWatches = errors.New("too few inotify watches; raise the sysctl fs.inotify.max_user_watches")
 
-// A spot is a watched path: a folder, or a file that can be changed under another name.
-type spot struct {
+// A watchedPath is a folder, or a file that can be changed under another name.
+type watchedPath struct {
 	below    string
 	isFolder bool
 	watch    watchID
-	parent   *spot
-	children map[string]*spot
+	parent   *watchedPath
+	children map[string]*watchedPath
 	// denied says that we were refused something in here, which a change of permissions may open.
 	denied  bool
 	dropped bool
 }
 
-func (s *spot) scope() connectors.Scope { return connectors.Scope{ID: idOf(s.below), Tree: s.isFolder} }
+func (s *watchedPath) scope() connectors.Scope {
+	return connectors.Scope{ID: idOf(s.below), Tree: s.isFolder}
+}
 
 // A link is a file that needs a watch of its own.
 type link struct {
-	parent   *spot
+	parent   *watchedPath
 	name     string
 	announce bool
 }
 
-// survey brings all the watches into line with the disk, and hints what was not watched before.
-// It reports whether that was everything.
+// survey makes the watches match what is on the disk, and sends a hint for whatever was not watched
+// before. It reports whether it sent a hint for the whole source.
 func (w *watcher) survey() (hintedAll bool) {
 	began := time.Now()
-	w.shortfall = nil
+	w.watchErr = nil
 	root, err := w.source.openListableRoot()
-	standing := standingOf(root, err)
-	moved := standing != w.standing
-	w.standing = standing
+	rootState := rootStateOf(root, err)
+	moved := rootState != w.rootState
+	w.rootState = rootState
 	if err != nil {
 		if moved {
 			w.source.log.Warn("the root cannot be watched until it can be read", zap.Error(err))
@@ -67,7 +69,8 @@ func (w *watcher) survey() (hintedAll bool) {
 		w.surveyFolder(w.top, root, !fresh)
 		w.watchLinks(root)
 	}
-	w.newLink, w.rested = false, time.Now().Add(restAfterSurvey*time.Since(began))
+	w.newLink = false
+	w.nextLinkSurvey = time.Now().Add(restAfterSurvey * time.Since(began))
 	if fresh {
 		w.hint(w.top.scope())
 	}
@@ -76,9 +79,9 @@ func (w *watcher) survey() (hintedAll bool) {
 
 func (w *watcher) replaceTop(id watchID) {
 	old := w.top
-	w.top = &spot{watch: id, isFolder: true}
+	w.top = &watchedPath{watch: id, isFolder: true}
 	// This comes first, since the new root may have been a folder of the old one.
-	w.spots[id] = append(w.spots[id], w.top)
+	w.watchedPaths[id] = append(w.watchedPaths[id], w.top)
 	w.drop(old)
 }
 
@@ -109,7 +112,7 @@ func (w *watcher) watchAbove(ids []watchID) {
 }
 
 // revisit is survey for one entry. With announce, it hints what was not watched before.
-func (w *watcher) revisit(parent *spot, name string, announce bool) {
+func (w *watcher) revisit(parent *watchedPath, name string, announce bool) {
 	root, err := w.source.openRoot()
 	if err != nil {
 		w.stale = true
@@ -127,7 +130,7 @@ func (w *watcher) revisit(parent *spot, name string, announce bool) {
 	w.watchLinks(root)
 }
 
-func (w *watcher) surveyFolder(s *spot, f folder, announce bool) {
+func (w *watcher) surveyFolder(s *watchedPath, f folder, announce bool) {
 	s.denied = false
 	names, err := f.names(w.buffer)
 	w.fail(s, err)
@@ -144,20 +147,25 @@ func (w *watcher) surveyFolder(s *spot, f folder, announce bool) {
 	}
 }
 
-func (w *watcher) surveyEntry(parent *spot, f folder, name string, announce bool) {
-	below, filter := path.Join(parent.below, name), w.source.filter
+func (w *watcher) surveyEntry(parent *watchedPath, f folder, name string, announce bool) {
+	below := path.Join(parent.below, name)
+	filter := w.source.filter
 	if filter.Excludes(below) {
 		return
 	}
 	var stat unix.Stat_t
 	_, err := uninterrupted(func() (int, error) { return 0, unix.Fstatat(f.fd, name, &stat, unix.AT_SYMLINK_NOFOLLOW) })
-	switch node := (inode{mode: stat.Mode}); {
+	node := inode{mode: stat.Mode}
+	// A hard link or a mounted file can be changed without an event in this folder.
+	hasOtherNames := stat.Nlink > 1 || uint64(stat.Dev) != f.device
+	switch {
 	case err != nil:
 	case node.isFolder() && filter.LeadsOn(below):
-		if err = w.watchFolder(parent, f, name, announce); err == nil {
+		err = w.watchFolder(parent, f, name, announce)
+		if err == nil {
 			return
 		}
-	case node.isFile() && (stat.Nlink > 1 || uint64(stat.Dev) != f.device) && filter.Includes(below):
+	case node.isFile() && hasOtherNames && filter.Includes(below):
 		w.links = append(w.links, link{parent, name, announce})
 		return
 	}
@@ -165,7 +173,7 @@ func (w *watcher) surveyEntry(parent *spot, f folder, name string, announce bool
 	w.fail(parent, err)
 }
 
-func (w *watcher) watchFolder(parent *spot, f folder, name string, announce bool) error {
+func (w *watcher) watchFolder(parent *watchedPath, f folder, name string, announce bool) error {
 	child, err := w.source.enter(f, f.path+"/"+name, unix.O_RDONLY)
 	if err != nil {
 		return err
@@ -176,7 +184,7 @@ func (w *watcher) watchFolder(parent *spot, f folder, name string, announce bool
 		return err
 	}
 	s, fresh := w.place(parent, name, id, true)
-	// Inside a folder that was watched already, no coming hint need cover what is new.
+	// A newly watched folder is covered by one hint. In a known folder, each new entry needs its own.
 	w.surveyFolder(s, child, !fresh)
 	if fresh && announce {
 		w.hint(s.scope())
@@ -209,66 +217,71 @@ func (w *watcher) watchLink(f folder, l link) error {
 	if err != nil {
 		return err
 	}
-	w.newLink = w.newLink || len(w.spots[id]) == 0
-	if s, fresh := w.place(l.parent, l.name, id, false); fresh && l.announce {
+	if len(w.watchedPaths[id]) == 0 {
+		w.newLink = true
+	}
+	s, fresh := w.place(l.parent, l.name, id, false)
+	if fresh && l.announce {
 		w.hint(s.scope())
 	}
 	return nil
 }
 
 // place records a watch, and reports whether the name was without it.
-func (w *watcher) place(parent *spot, name string, id watchID, isFolder bool) (_ *spot, fresh bool) {
+func (w *watcher) place(parent *watchedPath, name string, id watchID, isFolder bool) (_ *watchedPath, fresh bool) {
 	old := parent.children[name]
 	if old != nil && old.watch == id {
 		return old, false
 	}
-	s := &spot{below: path.Join(parent.below, name), isFolder: isFolder, watch: id, parent: parent}
+	s := &watchedPath{below: path.Join(parent.below, name), isFolder: isFolder, watch: id, parent: parent}
 	// This comes first, since the folder may have been moved up from inside the old one.
-	w.spots[id] = append(w.spots[id], s)
+	w.watchedPaths[id] = append(w.watchedPaths[id], s)
 	w.drop(old)
 	if parent.children == nil {
-		parent.children = map[string]*spot{}
+		parent.children = map[string]*watchedPath{}
 	}
 	parent.children[name] = s
 	return s, true
 }
 
-// drop forgets a spot, which may be nil, and all below it.
-func (w *watcher) drop(s *spot) {
+// drop forgets a watched path, which may be nil, and all below it.
+func (w *watcher) drop(s *watchedPath) {
 	if s == nil {
 		return
 	}
 	for _, child := range s.children {
 		w.drop(child)
 	}
-	if s.dropped = true; s.parent != nil {
+	s.dropped = true
+	if s.parent != nil {
 		delete(s.parent.children, path.Base(s.below))
 	}
-	w.spots[s.watch] = slices.DeleteFunc(w.spots[s.watch], func(other *spot) bool { return other == s })
+	w.watchedPaths[s.watch] = slices.DeleteFunc(w.watchedPaths[s.watch], func(other *watchedPath) bool { return other == s })
 	w.release(s.watch)
 }
 
 // release ends a watch that has no use left.
 func (w *watcher) release(id watchID) {
-	if len(w.spots[id]) > 0 {
+	if len(w.watchedPaths[id]) > 0 {
 		return
 	}
-	if delete(w.spots, id); !slices.Contains(w.above, id) {
+	delete(w.watchedPaths, id)
+	if !slices.Contains(w.above, id) {
 		w.notifier.remove(id)
 	}
 }
 
-// fail accounts for something in a spot that could not be watched.
-func (w *watcher) fail(s *spot, err error) {
+// fail accounts for something in a watched path that could not be watched.
+func (w *watcher) fail(s *watchedPath, err error) {
 	switch {
 	case err == nil || vanished(err):
 	case errors.Is(err, unix.ENOSPC):
-		w.shortfall = errTooFewWatches
+		w.watchErr = errTooFewWatches
 	case errors.Is(err, connectors.ErrRefused) || errors.Is(err, unix.EACCES):
 		for ; s != nil; s = s.parent {
 			s.denied = true
 		}
-	case w.shortfall == nil:
-		w.shortfall = err
+	case w.watchErr == nil:
+		w.watchErr = err
 	}
 }

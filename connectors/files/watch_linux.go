@@ -46,31 +46,31 @@ type watcher struct {
 	add         func(fd int, mask uint32) (watchID, error)
 	rescanEvery time.Duration
 
-	// top is the root's spot, and above has the watches on the folders that lead to it.
-	top   *spot
-	above []watchID
-	spots map[watchID][]*spot
+	// top is the root's watched path, and above has the watches on the folders that lead to it.
+	top          *watchedPath
+	above        []watchID
+	watchedPaths map[watchID][]*watchedPath
 	// links are the files that a survey has yet to watch.
 	links  []link
 	buffer []byte
 
-	// rootPath, standing and mounts are as the last survey found them.
-	rootPath, standing, mounts string
+	// rootPath, rootState and mounts are as the last survey found them.
+	rootPath, rootState, mounts string
 	// stale says that any document may have changed.
 	stale bool
 	// newLink says that a file has gained a name, and that its other names are not known.
 	newLink bool
-	// shortfall is why something lacks a watch that it should have.
-	shortfall error
-	warned    bool
+	// watchErr is why something lacks a watch that it should have.
+	watchErr error
+	warned   bool
 
-	looked, rescanned, rested time.Time
+	looked, rescanned, nextLinkSurvey time.Time
 }
 
 func (s *source) newWatcher(ctx context.Context, n *notifier, changed func(connectors.Hint)) *watcher {
 	return &watcher{
 		source: s, ctx: ctx, notifier: n, changed: changed, add: n.add, rescanEvery: rescanEvery,
-		top: &spot{watch: noWatch, isFolder: true}, spots: map[watchID][]*spot{}, buffer: make([]byte, 32<<10),
+		top: &watchedPath{watch: noWatch, isFolder: true}, watchedPaths: map[watchID][]*watchedPath{}, buffer: make([]byte, 32<<10),
 	}
 }
 
@@ -78,8 +78,9 @@ func (w *watcher) run() error {
 	if !w.survey() {
 		w.hint(w.top.scope())
 	}
-	for w.rescanned = time.Now(); w.ctx.Err() == nil; {
-		w.warnOfShortfall()
+	w.rescanned = time.Now()
+	for w.ctx.Err() == nil {
+		w.warnOfMissingWatches()
 		events, remounted, err := w.notifier.wait(lookEvery)
 		if err != nil {
 			return err
@@ -111,13 +112,13 @@ func (w *watcher) handle(e event) {
 		w.stale = true
 		return
 	}
-	for _, s := range slices.Clone(w.spots[e.watch]) {
+	for _, s := range slices.Clone(w.watchedPaths[e.watch]) {
 		switch {
 		case s.dropped:
 		case e.name != "":
 			w.handleEntry(s, e)
 		case e.is(fileEvents):
-			// The folder that holds it hears nothing of a mount's top, or of another hard link.
+			// The parent folder gets no event for a change to a mount point, or for one made through another hard link.
 			w.hint(s.scope())
 			if s.denied {
 				w.revisit(s.parent, path.Base(s.below), true)
@@ -126,15 +127,22 @@ func (w *watcher) handle(e event) {
 	}
 }
 
-func (w *watcher) handleEntry(parent *spot, e event) {
-	below, isFolder, filter := path.Join(parent.below, e.name), e.is(unix.IN_ISDIR), w.source.filter
-	if isFolder && !filter.Enters(below) || !isFolder && (filter.Excludes(below) || !filter.Includes(below)) {
+func (w *watcher) handleEntry(parent *watchedPath, e event) {
+	below := path.Join(parent.below, e.name)
+	isFolder := e.is(unix.IN_ISDIR)
+	filter := w.source.filter
+	if isFolder && !filter.Enters(below) {
+		return
+	}
+	if !isFolder && !filter.Selects(below) {
 		return
 	}
 	child := parent.children[e.name]
 	arrived := e.is(unix.IN_CREATE | unix.IN_MOVED_TO)
-	// The watches come before the hint, whose fetch then sees whatever they were too late for.
-	if arrived || e.is(nameEvents) && child != nil || isFolder && e.is(unix.IN_ATTRIB) && child == nil {
+	watchedNameChanged := e.is(nameEvents) && child != nil
+	mayHaveBecomeReadable := isFolder && e.is(unix.IN_ATTRIB) && child == nil
+	// The watches are added before the hint is sent, so that its fetch sees any change that they missed.
+	if arrived || watchedNameChanged || mayHaveBecomeReadable {
 		w.revisit(parent, e.name, false)
 	}
 	w.hint(connectors.Scope{ID: idOf(below), Tree: isFolder})
@@ -146,24 +154,30 @@ func (w *watcher) catchUp(remounted bool) {
 	if remounted || now.Sub(w.looked) >= lookEvery {
 		w.looked = now
 		root, err := w.source.openListableRoot()
-		w.stale = w.stale || standingOf(root, err) != w.standing || remounted && w.relevantMounts() != w.mounts
+		rootChanged := rootStateOf(root, err) != w.rootState
+		mountsChanged := remounted && w.relevantMounts() != w.mounts
+		if rootChanged || mountsChanged {
+			w.stale = true
+		}
 		if err == nil {
 			root.close()
 		}
 	}
+	rescanDue := w.watchErr != nil && now.Sub(w.rescanned) >= w.rescanEvery
 	switch {
-	case w.stale || w.shortfall != nil && now.Sub(w.rescanned) >= w.rescanEvery:
+	case w.stale || rescanDue:
 		// A revocation need not wait for the survey, which hints whatever it newly watches.
-		w.stale, w.rescanned = false, now
+		w.stale = false
+		w.rescanned = now
 		w.hint(w.top.scope())
 		w.survey()
-	case w.newLink && now.After(w.rested):
+	case w.newLink && now.After(w.nextLinkSurvey):
 		w.survey()
 	}
 }
 
-// standingOf sums up which folder the root is and who can reach it, or why it cannot be opened.
-func standingOf(root folder, err error) string {
+// rootStateOf sums up which folder the root is and who can reach it, or why it cannot be opened.
+func rootStateOf(root folder, err error) string {
 	if err != nil {
 		return err.Error()
 	}
@@ -181,7 +195,9 @@ func (w *watcher) relevantMounts() string {
 	for line := range strings.Lines(string(table)) {
 		for _, point := range mountPoints(line) {
 			below, inside := strings.CutPrefix(point, w.rootPath+"/")
-			if inside && w.source.filter.ReachesTo(below) || strings.HasPrefix(w.rootPath+"/", point+"/") {
+			inTree := inside && w.source.filter.ReachesTo(below)
+			aboveTree := strings.HasPrefix(w.rootPath+"/", point+"/")
+			if inTree || aboveTree {
 				relevant.WriteString(line)
 			}
 		}
@@ -189,13 +205,13 @@ func (w *watcher) relevantMounts() string {
 	return relevant.String()
 }
 
-func (w *watcher) warnOfShortfall() {
+func (w *watcher) warnOfMissingWatches() {
 	switch {
-	case w.shortfall != nil && !w.warned:
+	case w.watchErr != nil && !w.warned:
 		w.source.log.Warn("not everything can be watched, so the whole source is also scanned at intervals",
-			zap.Duration("every", w.rescanEvery), zap.Error(w.shortfall))
-	case w.shortfall == nil && w.warned:
+			zap.Duration("every", w.rescanEvery), zap.Error(w.watchErr))
+	case w.watchErr == nil && w.warned:
 		w.source.log.Info("everything is watched again")
 	}
-	w.warned = w.shortfall != nil
+	w.warned = w.watchErr != nil
 }

@@ -11,7 +11,8 @@ import (
 
 // attribute returns an extended attribute, or "" if there is none.
 func (h handle) attribute(name string) (string, error) {
-	const usual, largest = 256, 64 << 10
+	const usual = 256
+	const largest = 64 << 10
 	var small [usual]byte
 	value := small[:]
 	for {
@@ -52,7 +53,8 @@ func (h handle) getxattr(name string, value []byte) (int, error) {
 var lacksGetxattrat atomic.Bool
 
 func (h handle) getxattrat(name string, value []byte) (int, error) {
-	entry, attribute := append([]byte(h.name), 0), append([]byte(name), 0)
+	entry := append([]byte(h.name), 0)
+	attribute := append([]byte(name), 0)
 	// The buffer's address travels inside a struct, where the runtime cannot see it.
 	var pinner runtime.Pinner
 	pinner.Pin(&value[0])

@@ -13,23 +13,23 @@ type census struct {
 	bearers map[digest]digest
 }
 
-// An enrolment is one account's part in a census.
-type enrolment struct {
+// A censusEntry is one account's part in a census.
+type censusEntry struct {
 	id    digest
 	names []digest
 }
 
-func enrolmentOf(a *account) enrolment {
+func censusEntryOf(a *account) censusEntry {
 	names := []digest{byName(a.user.Email)}
 	for _, login := range a.logins {
 		names = append(names, byName(login))
 	}
 	slices.Sort(names)
-	return enrolment{digestOf([2]string{a.user.StableID, string(a.name.link)}), slices.Compact(names)}
+	return censusEntry{digestOf([2]string{a.user.StableID, string(a.name.link)}), slices.Compact(names)}
 }
 
-func (c *census) add(e enrolment)    { c.shift(e.names, e.id) }
-func (c *census) remove(e enrolment) { c.shift(e.names, -e.id) }
+func (c *census) add(e censusEntry)    { c.shift(e.names, e.id) }
+func (c *census) remove(e censusEntry) { c.shift(e.names, -e.id) }
 
 func (c *census) shift(names []digest, by digest) {
 	c.mu.Lock()
@@ -38,13 +38,15 @@ func (c *census) shift(names []digest, by digest) {
 		c.bearers = map[digest]digest{}
 	}
 	for _, name := range names {
-		if c.bearers[name] += by; c.bearers[name] == 0 {
+		c.bearers[name] += by
+		if c.bearers[name] == 0 {
 			delete(c.bearers, name)
 		}
 	}
 }
 
-// of returns what two censuses agree on only if the same accounts have the name.
+// of returns a digest of the accounts that have a name. Two censuses return the same digest only if
+// they know the same accounts by that name.
 func (c *census) of(name string) digest {
 	c.mu.RLock()
 	defer c.mu.RUnlock()

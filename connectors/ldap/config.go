@@ -139,7 +139,8 @@ func (s *settings) Validate(check *config.Checker) {
 
 func (s *settings) validateConnection(check *config.Checker) {
 	check.Require("url")
-	switch server, ok := parseURL(s.URL); {
+	server, ok := parseURL(s.URL)
+	switch {
 	case !ok:
 		check.Fault("url", "want an address such as ldaps://ldap.example.com, with no login or path; those go in bind_dn, password and base_dn")
 	case server.Scheme == "ldaps" && s.StartTLS:
@@ -161,15 +162,19 @@ func parseURL(address string) (*url.URL, bool) {
 		return nil, false
 	}
 	port, err := strconv.ParseUint(cmp.Or(u.Port(), "389"), 10, 16)
-	return u, err == nil && port > 0 && (u.Scheme == "ldap" || u.Scheme == "ldaps") && u.Hostname() != "" &&
-		u.User == nil && (u.Path == "" || u.Path == "/") && u.RawQuery == "" && u.Fragment == ""
+	validPort := err == nil && port > 0
+	validScheme := u.Scheme == "ldap" || u.Scheme == "ldaps"
+	noPath := u.Path == "" || u.Path == "/"
+	nothingElse := u.User == nil && noPath && u.RawQuery == "" && u.Fragment == ""
+	return u, validScheme && u.Hostname() != "" && validPort && nothingElse
 }
 
 var attributeName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]*(;[A-Za-z0-9-]+)*$`)
 
 // Validate implements config.Validator.
 func (a *attributes) Validate(check *config.Checker) {
-	a.loginGiven, a.groupNameGiven = check.Has("login"), check.Has("group_name")
+	a.loginGiven = check.Has("login")
+	a.groupNameGiven = check.Has("group_name")
 	if a.Login == "" {
 		check.Fault("login", "must name an attribute")
 	}
@@ -184,7 +189,8 @@ func (a *attributes) Validate(check *config.Checker) {
 }
 
 func (s *settings) userQuery() query {
-	a, status := s.Attributes, statusAttributes
+	a := s.Attributes
+	status := statusAttributes
 	if s.domain != nil {
 		status = domainAccountAttributes
 	}
@@ -207,7 +213,8 @@ func (s *settings) query(subject, keyPrefix, base, filter string, attributes []s
 		ignoreReferrals: s.IgnoreReferrals,
 	}
 	if base == "" {
-		q.base, q.baseKey = s.BaseDN, "base_dn"
+		q.base = s.BaseDN
+		q.baseKey = "base_dn"
 	}
 	if s.domain != nil {
 		q.controls = []goldap.Control{goldap.NewControlString(controlExtendedDN, true, "")}

@@ -17,7 +17,7 @@ import (
 	"github.com/aclsync/aclsync/identity"
 )
 
-// A directory holds no connection between calls: each reading has a session of its own.
+// A directory holds no connection between calls: each call has a session of its own.
 type directory struct {
 	settings
 	server *url.URL
@@ -57,9 +57,9 @@ func (d *directory) Identities(ctx context.Context) (identity.Listing, error) {
 		return listing, err
 	}
 	d.unread.remember(listing)
-	// An empty directory is not an error here: the engine has a rule of its own for one.
+	// An empty directory is not an error here: the sync has a rule of its own for one.
 	doubts := d.doubts(r)
-	if err := d.nobody(r); err != nil {
+	if err := d.requireAccounts(r); err != nil {
 		doubts = []string{err.Error()}
 	}
 	listing.Warnings = append(doubts, listing.Warnings...)
@@ -71,7 +71,7 @@ func (d *directory) Identities(ctx context.Context) (identity.Listing, error) {
 func (d *directory) Check(ctx context.Context) error {
 	r, err := d.read(ctx)
 	if err == nil {
-		err = d.nobody(r)
+		err = d.requireAccounts(r)
 	}
 	if err != nil {
 		return err
@@ -114,11 +114,11 @@ func (r *reading) readAll(ctx context.Context, s *session) error {
 	return errors.Join(usersErr, groupsErr, probeErr)
 }
 
-// nobody explains a reading that the server called complete, but that has no account in it.
-func (d *directory) nobody(r *reading) error {
+// requireAccounts returns an error that gives the likely cause if a complete answer has no account in it.
+func (d *directory) requireAccounts(r *reading) error {
 	switch {
 	case len(r.accounts) == 0:
-		return errors.New(d.seesNothing(r.userQuery()))
+		return errors.New(d.nothingVisibleMessage(r.userQuery()))
 	case !slices.ContainsFunc(r.accounts, func(a *account) bool { return a.user.Login != "" }):
 		return fmt.Errorf("%s: no person shows a %s to %s; check attributes.login and the account's right to read it",
 			d.URL, r.settings.Attributes.Login, d.account())
@@ -126,11 +126,11 @@ func (d *directory) nobody(r *reading) error {
 	return nil
 }
 
-// doubts are what may be as the operator intends, or may be a missing right.
+// doubts returns warnings about things that the operator may intend, but that a missing right also causes.
 func (d *directory) doubts(r *reading) []string {
 	var doubts []string
 	if len(r.groups) == 0 {
-		doubts = append(doubts, d.seesNothing(r.groupQuery()))
+		doubts = append(doubts, d.nothingVisibleMessage(r.groupQuery()))
 	}
 	if r.rightsUntested {
 		doubts = append(doubts, fmt.Sprintf("%s: %s may not compare attributes, so one that is hidden from it would go unnoticed; grant it the compare right",
@@ -139,7 +139,7 @@ func (d *directory) doubts(r *reading) []string {
 	return doubts
 }
 
-func (d *directory) seesNothing(q query) string {
+func (d *directory) nothingVisibleMessage(q query) string {
 	return fmt.Sprintf("%s: %s sees no %s under %s %s; check the account's right to read them, and %s %s",
 		d.URL, d.account(), q.subject, q.baseKey, q.base, q.filterKey, q.filter)
 }

@@ -41,13 +41,15 @@ func (s *session) readDomain(ctx context.Context, root *goldap.Entry) (*domain, 
 	if err != nil {
 		return nil, err
 	}
-	d.dnsName, d.netBIOSName = first(names, "dnsRoot"), first(names, "nETBIOSName")
+	d.dnsName = first(names, "dnsRoot")
+	d.netBIOSName = first(names, "nETBIOSName")
 	return d, nil
 }
 
 // forDomain returns the settings with Active Directory's defaults in place of the general ones.
 func (s settings) forDomain(d *domain) *settings {
-	general, a := defaults(), &s.Attributes
+	general := defaults()
+	a := &s.Attributes
 	s.domain = d
 	if s.UserFilter == general.UserFilter {
 		s.UserFilter = ordinaryAccounts
@@ -67,7 +69,9 @@ func (s settings) forDomain(d *domain) *settings {
 	if !a.groupNameGiven {
 		a.GroupName = attrAccountName
 	}
-	a.ID, a.Member, a.MemberUID = nil, []string{"member"}, ""
+	a.ID = nil
+	a.Member = []string{"member"}
+	a.MemberUID = ""
 	return &s
 }
 
@@ -82,7 +86,7 @@ func (d *domain) holdsNoPeople(referral string) bool {
 		func(zones string) bool { return within(dn, zones+d.dn) })
 }
 
-// splitExtended parts a name such as <GUID=…>;<SID=…>;CN=Ada. The SID is empty if there is none.
+// splitExtended splits a name such as <GUID=…>;<SID=…>;CN=Ada. The SID is empty if there is none.
 func splitExtended(extended string) (dn string, sid identity.Principal) {
 	for strings.HasPrefix(extended, "<") {
 		part, rest, ok := strings.Cut(extended, ">;")

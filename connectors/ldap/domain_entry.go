@@ -76,11 +76,13 @@ func (d *domain) describeAccount(a *account, e *goldap.Entry) error {
 			return err
 		}
 	}
-	u.Disabled, u.Expires = control&accountDisabled != 0, expiry(expires)
+	u.Disabled = control&accountDisabled != 0
+	u.Expires = expiry(expires)
 
 	ridAt := strings.LastIndexByte(string(a.name.link), '-') + 1
 	a.primary = a.name.link[:ridAt] + identity.Principal(strconv.FormatInt(primary, 10))
-	u.Principals = append(append(u.Principals, history...), a.primary, identity.SIDEveryone, identity.SIDNetwork)
+	u.Principals = append(u.Principals, history...)
+	u.Principals = append(u.Principals, a.primary, identity.SIDEveryone, identity.SIDNetwork)
 	if a.name.link[ridAt:] != guestRID {
 		u.Principals = append(u.Principals, identity.SIDAuthenticatedUsers)
 	}

@@ -36,7 +36,7 @@ type group struct {
 	gid        identity.Principal
 	members    []*name
 	memberUIDs []string
-	// primary is what the accounts whose primary group this is know it by.
+	// primary is the number or SID by which an account names this group as its primary group.
 	primary identity.Principal
 	// also are further principals of its members.
 	also []identity.Principal
@@ -53,8 +53,11 @@ func (r *reading) account(e *goldap.Entry) *account {
 	attrs := &r.settings.Attributes
 	a := &account{name: r.names.of(e.DN), logins: values(e, attrs.Login), mark: r.mark(e)}
 	u := &a.user
-	u.StableID, u.Login, u.Email, u.Name = first(e, attrs.ID...), mainValue(e, attrs.Login), first(e, attrs.Email), first(e, attrs.Name...)
-	a.idIsText = r.settings.domain != nil || u.StableID != "" && utf8.ValidString(u.StableID)
+	u.StableID = first(e, attrs.ID...)
+	u.Login = mainValue(e, attrs.Login)
+	u.Email = first(e, attrs.Email)
+	u.Name = first(e, attrs.Name...)
+	a.idIsText = r.settings.domain != nil || (u.StableID != "" && utf8.ValidString(u.StableID))
 	if !utf8.ValidString(u.StableID) {
 		u.StableID = hex.EncodeToString([]byte(u.StableID))
 	}
@@ -78,7 +81,9 @@ func (r *reading) account(e *goldap.Entry) *account {
 		a.withheld = errors.Is(statusErr, errNotShown)
 	} else {
 		status, statusErr = statusOf(e, r.now)
-		u.Disabled, u.Expires = status.disabled || status.lockedOut && r.settings.LockoutDisables, status.expires
+		disabledByLockout := status.lockedOut && r.settings.LockoutDisables
+		u.Disabled = status.disabled || disabledByLockout
+		u.Expires = status.expires
 	}
 	for _, err := range []error{uidErr, gidErr, statusErr} {
 		if err != nil {
@@ -96,12 +101,14 @@ func (r *reading) group(e *goldap.Entry) *group {
 	attrs := &r.settings.Attributes
 	g := &group{name: r.names.of(e.DN), title: mainValue(e, attrs.GroupName), memberUIDs: values(e, attrs.MemberUID), mark: r.mark(e)}
 	var err error
-	if g.gid, err = number(e, attrs.GIDNumber, identity.GID); err != nil {
+	g.gid, err = number(e, attrs.GIDNumber, identity.GID)
+	if err != nil {
 		g.unread = true
 		g.warnings = append(g.warnings, err.Error()+"; its members get no group number from it")
 	}
 	if domain := r.settings.domain; domain == nil {
-		g.primary, g.logins = g.gid, values(e, attrs.Login)
+		g.primary = g.gid
+		g.logins = values(e, attrs.Login)
 	} else if err := domain.describeGroup(g, e); err != nil {
 		g.unread = true
 		g.warnings = append(g.warnings, err.Error()+"; its members are left out")

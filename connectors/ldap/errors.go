@@ -22,7 +22,7 @@ type lostError struct{ cause error }
 
 func (e lostError) Error() string { return "the connection was lost: " + e.cause.Error() }
 
-// A timeoutError names the key whose time ran out.
+// A timeoutError names the setting whose time ran out.
 type timeoutError struct {
 	key   string
 	limit config.Duration
@@ -38,10 +38,15 @@ func answered(err error) bool {
 	return ok && result.Packet != nil && result.ResultCode != goldap.ErrorNetwork
 }
 
-// passing reports whether a new connection might succeed where this error arose.
-func passing(err error) bool {
+// transient reports whether a new connection might succeed where this error arose.
+func transient(err error) bool {
 	return errors.As(err, new(lostError)) || errors.As(err, new(timeoutError)) || errors.As(err, new(*net.OpError)) ||
 		errors.Is(err, io.EOF) || goldap.IsErrorAnyOf(err, goldap.LDAPResultBusy, goldap.LDAPResultUnavailable)
+}
+
+// unanswered reports whether an error leaves a request without the server's final answer.
+func unanswered(err error) bool {
+	return err != nil && (!answered(err) || transient(err))
 }
 
 // plain drops the result code from an error that the library made itself.

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// maxFetched is the number of names or accounts above which a full reading is the better way.
+	// maxFetched is the number of names or accounts above which it is better to read the whole directory.
 	maxFetched = 5000
 	// maxNameBytes is far above any login or address.
 	maxNameBytes   = 4096
@@ -34,7 +34,8 @@ func (d *directory) FetchPeople(ctx context.Context, names []string) (identity.L
 	defer s.close()
 	f := &fetch{reading: newReading(s.schema), session: s, everyone: d.census.Load()}
 	for _, name := range names {
-		if name = strings.TrimSpace(name); name != "" && len(name) <= maxNameBytes && utf8.ValidString(name) {
+		name = strings.TrimSpace(name)
+		if name != "" && len(name) <= maxNameBytes && utf8.ValidString(name) {
 			f.wanted = append(f.wanted, name)
 		}
 	}
@@ -44,7 +45,7 @@ func (d *directory) FetchPeople(ctx context.Context, names []string) (identity.L
 	return d.unread.addTo(f.listing()), nil
 }
 
-// A fetch is a reading that grows until no entry in it leads to another.
+// A fetch reads the wanted accounts, and then the entries that they lead to, until it finds no new one.
 type fetch struct {
 	*reading
 	session *session
@@ -78,8 +79,9 @@ func (f *fetch) run(ctx context.Context) error {
 func (f *fetch) findAccounts(ctx context.Context, terms []string) (grew bool, err error) {
 	err = f.accountSearch.find(ctx, f.session, f.settings.userQuery(), terms, func(e *goldap.Entry) {
 		if a := f.account(e); a.user.Login != "" {
-			f.accounts, grew = append(f.accounts, a), true
-			f.found.add(enrolmentOf(a))
+			f.accounts = append(f.accounts, a)
+			grew = true
+			f.found.add(censusEntryOf(a))
 		}
 	})
 	if err == nil && len(f.accounts) > maxFetched {
@@ -91,7 +93,8 @@ func (f *fetch) findAccounts(ctx context.Context, terms []string) (grew bool, er
 func (f *fetch) findGroups(ctx context.Context, terms []string) (grew bool, err error) {
 	err = f.groupSearch.find(ctx, f.session, f.settings.groupQuery(), terms, func(e *goldap.Entry) {
 		if g := f.group(e); !g.distribution {
-			f.groups, grew = append(f.groups, g), true
+			f.groups = append(f.groups, g)
+			grew = true
 		}
 	})
 	return grew, err
@@ -120,7 +123,8 @@ type finder struct{ asked, found map[string]bool }
 
 func (f *finder) find(ctx context.Context, s *session, q query, terms []string, visit func(*goldap.Entry)) error {
 	if f.asked == nil {
-		f.asked, f.found = map[string]bool{"": true}, map[string]bool{}
+		f.asked = map[string]bool{"": true}
+		f.found = map[string]bool{}
 	}
 	terms = slices.DeleteFunc(terms, func(term string) bool {
 		asked := f.asked[term]

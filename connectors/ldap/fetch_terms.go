@@ -24,7 +24,8 @@ func (f *fetch) idTerms() []string {
 		for _, attribute := range f.settings.Attributes.ID {
 			terms = append(terms, equals(attribute, name))
 		}
-		if sid, err := identity.EncodeSID(identity.KindSID.Of(name).Fold()); err == nil && f.settings.domain != nil {
+		sid, err := identity.EncodeSID(identity.KindSID.Of(name).Fold())
+		if err == nil && f.settings.domain != nil {
 			terms = append(terms, equals(attrSID, string(sid)))
 		}
 	}
@@ -37,8 +38,9 @@ func (f *fetch) accountTerms() []string {
 	var terms []string
 	named := func(names ...string) {
 		for _, name := range names {
-			if f.everyone == nil || f.everyone.of(name) != f.found.of(name) {
-				terms = f.bearing(terms, name)
+			allBearersFound := f.everyone != nil && f.everyone.of(name) == f.found.of(name)
+			if !allBearersFound {
+				terms = f.termsForName(terms, name)
 			}
 		}
 	}
@@ -51,7 +53,7 @@ func (f *fetch) accountTerms() []string {
 			named(name)
 			continue
 		}
-		terms = f.bearing(terms, name)
+		terms = f.termsForName(terms, name)
 		if d := f.settings.domain; d != nil {
 			terms = append(terms, equals(attrPrincipalName, name), equals(attrAccountName, d.accountName(name)))
 		}
@@ -64,7 +66,8 @@ func (f *fetch) accountTerms() []string {
 	for _, a := range f.accounts {
 		named(a.logins...)
 		named(a.user.Email)
-		owners[owner{foldedName(a.user.Login), a.primary}], owners[owner{foldedName(a.user.Email), a.primary}] = true, true
+		owners[owner{foldedName(a.user.Login), a.primary}] = true
+		owners[owner{foldedName(a.user.Email), a.primary}] = true
 	}
 	for _, g := range f.groups {
 		named(g.title)
@@ -78,7 +81,8 @@ func (f *fetch) accountTerms() []string {
 	return terms
 }
 
-func (f *fetch) bearing(terms []string, name string) []string {
+// termsForName adds terms for the accounts that have a name as their login or address.
+func (f *fetch) termsForName(terms []string, name string) []string {
 	if strings.Contains(name, "@") {
 		terms = append(terms, equals(f.settings.Attributes.Email, name))
 	}
@@ -90,9 +94,9 @@ func (f *fetch) groupTerms() []string {
 	attrs := &f.settings.Attributes
 	var terms []string
 	for _, a := range f.accounts {
-		terms = append(f.containing(terms, a.name.dn), equals(attrs.GroupName, a.user.Login), equals(attrs.GroupName, a.user.Email))
+		terms = append(f.termsForMember(terms, a.name.dn), equals(attrs.GroupName, a.user.Login), equals(attrs.GroupName, a.user.Email))
 		if f.settings.domain != nil {
-			terms = f.holding(terms, a.user.Principals...)
+			terms = f.termsForSIDs(terms, a.user.Principals...)
 			continue
 		}
 		terms = append(terms, equals(attrs.GIDNumber, idOf(a.primary)))
@@ -104,13 +108,14 @@ func (f *fetch) groupTerms() []string {
 		}
 	}
 	for _, g := range f.groups {
-		terms = append(f.containing(terms, g.name.dn), equals(attrs.GroupName, g.title))
-		terms = f.holding(terms, g.also...)
+		terms = append(f.termsForMember(terms, g.name.dn), equals(attrs.GroupName, g.title))
+		terms = f.termsForSIDs(terms, g.also...)
 	}
 	return terms
 }
 
-func (f *fetch) containing(terms []string, dn string) []string {
+// termsForMember adds terms for the groups that have an entry as a member.
+func (f *fetch) termsForMember(terms []string, dn string) []string {
 	for _, attribute := range f.settings.Attributes.Member {
 		terms = append(terms, equals(attribute, dn))
 		if strings.EqualFold(attribute, "uniqueMember") { // Only this finds a value that ends in a bit string.
@@ -125,14 +130,14 @@ var wellKnownNames = map[identity.Principal]string{
 	identity.SIDEveryone: "Everyone", identity.SIDAuthenticatedUsers: "Authenticated Users", identity.SIDNetwork: "Network",
 }
 
-// holding adds terms for the groups that have one of the SIDs, or contain it as a foreign principal.
-func (f *fetch) holding(terms []string, principals ...identity.Principal) []string {
+// termsForSIDs adds terms for the groups that have one of the SIDs, or contain it as a foreign principal.
+func (f *fetch) termsForSIDs(terms []string, principals ...identity.Principal) []string {
 	for _, p := range principals {
 		if sid, err := identity.EncodeSID(p); err == nil {
 			terms = append(terms, equals(attrSID, string(sid)))
-			terms = f.containing(terms, "CN="+sidText(p)+",CN=ForeignSecurityPrincipals,"+f.settings.domain.dn)
+			terms = f.termsForMember(terms, "CN="+sidText(p)+",CN=ForeignSecurityPrincipals,"+f.settings.domain.dn)
 			if name := wellKnownNames[p]; name != "" {
-				terms = f.containing(terms, "CN="+name+",CN=WellKnown Security Principals,"+f.settings.domain.configurationDN)
+				terms = f.termsForMember(terms, "CN="+name+",CN=WellKnown Security Principals,"+f.settings.domain.configurationDN)
 			}
 		}
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/aclsync/aclsync/identity"
 )
 
-// A reading is the entries of one pass over the directory, before they are tied together.
+// A reading holds the entries of one pass over the directory, before members are linked to their entries.
 type reading struct {
 	settings *settings
 	now      time.Time
@@ -164,7 +164,8 @@ func (l *linker) group(g *group) identity.Group {
 // owners returns the accounts that a memberUid names, or why hosts could disagree about that.
 // The schema compares memberUid by exact letter case, though uid without it.
 func (l *linker) owners(login string) (links []identity.Principal, doubt string) {
-	candidates, enabled := l.byLogin[identity.FoldName(login)], 0
+	candidates := l.byLogin[identity.FoldName(login)]
+	enabled := 0
 	for _, a := range candidates {
 		if slices.Contains(a.logins, login) {
 			links = append(links, a.name.link)
@@ -182,7 +183,7 @@ func (l *linker) owners(login string) (links []identity.Principal, doubt string)
 	return links, ""
 }
 
-// maxWarnings keeps a fault that every entry shares from flooding the run's record.
+// maxWarnings keeps a problem that every entry shares from flooding the run's record.
 const maxWarnings = 100
 
 func (l *linker) warn(entry *name, messages ...string) {

@@ -11,7 +11,7 @@ import (
 	"github.com/aclsync/aclsync/identity"
 )
 
-// maxHinted is the number of people above which one change asks for a full reading.
+// maxHinted is the number of people above which one change asks for a full run.
 const maxHinted = 300
 
 // A digest stands for a text. The seed is secret, so nobody can choose two texts with one digest.
@@ -67,8 +67,8 @@ type node struct {
 	// keys lead to this node. The first is its link.
 	keys []digest
 	// logins are among the keys.
-	logins    []digest
-	enrolment enrolment
+	logins      []digest
+	censusEntry censusEntry
 	// A group has members, in order, the accounts whose primary group it is, and a name.
 	members        []digest
 	primary, title digest
@@ -81,7 +81,8 @@ func (n *node) addAccount(a *account) {
 	if u.Login == "" {
 		return
 	}
-	n.hint, n.enrolment = u.Login, enrolmentOf(a)
+	n.hint = u.Login
+	n.censusEntry = censusEntryOf(a)
 	if a.idIsText {
 		n.hint = u.StableID
 	}
@@ -102,7 +103,8 @@ func (n *node) addGroup(g *group) {
 		return
 	}
 	n.naming += digestOf([...]any{g.name.link, g.title, g.gid, g.unread, digestAll(g.also)})
-	n.primary, n.title = byPrimary(g.primary), byName(g.title)
+	n.primary = byPrimary(g.primary)
+	n.title = byName(g.title)
 	if len(n.keys) == 0 {
 		n.keys = []digest{byLink(g.name.link)}
 	}
@@ -134,12 +136,12 @@ func nodesOf(r *reading) map[digest]*node {
 	return nodes
 }
 
-// A mirror turns a changed entry into a hint.
+// A mirror is a summary of the directory in memory. It works out which people a changed entry concerns.
 type mirror struct {
 	nodes map[digest]*node
 	byKey map[digest][]*node
-	// vacated are links that an entry has left. A server may rewrite those in groups without a word,
-	// so there is no telling whom one stands for.
+	// vacated has the links of entries that were renamed or removed. A server may rewrite such a
+	// member in its groups without reporting it, so it is unknown whom the link stands for.
 	vacated map[digest]bool
 	census  census
 	round   int
@@ -165,7 +167,7 @@ func newMirror(r *reading, unread *unreadGroups) *mirror {
 }
 
 func (m *mirror) index(n *node) {
-	m.census.add(n.enrolment)
+	m.census.add(n.censusEntry)
 	for _, key := range n.keys {
 		m.byKey[key] = append(m.byKey[key], n)
 	}
@@ -178,9 +180,10 @@ func (m *mirror) remove(id digest) bool {
 		return false
 	}
 	delete(m.nodes, id)
-	m.census.remove(n.enrolment)
+	m.census.remove(n.censusEntry)
 	for _, key := range n.keys {
-		if m.byKey[key] = slices.DeleteFunc(m.byKey[key], func(other *node) bool { return other == n }); len(m.byKey[key]) == 0 {
+		m.byKey[key] = slices.DeleteFunc(m.byKey[key], func(other *node) bool { return other == n })
+		if len(m.byKey[key]) == 0 {
 			delete(m.byKey, key)
 		}
 	}
@@ -200,12 +203,18 @@ func (m *mirror) put(id digest, n *node) connectors.Hint {
 		m.nodes[id] = n
 		return anyone
 	}
-	moved, altered := difference(old.members, n.members), old.state != n.state
+	moved := difference(old.members, n.members)
+	altered := old.state != n.state
 	*old = *n
 	if len(moved) == 0 && !altered {
 		return connectors.Hint{}
 	}
-	if m.partial || altered && m.sharesLogin(old) || len(moved) > 0 && m.inDoubt(old, moved) {
+	if m.partial {
+		return anyone
+	}
+	accountAffectsOthers := altered && m.sharesLogin(old)
+	membersAffectOthers := len(moved) > 0 && m.inDoubt(old, moved)
+	if accountAffectsOthers || membersAffectOthers {
 		return anyone
 	}
 	if altered {
@@ -249,7 +258,7 @@ func (m *mirror) people(keys []digest) connectors.Hint {
 			if n.hint != "" {
 				users = append(users, n.hint)
 			}
-			if len(users) > maxHinted || m.foreign && slices.ContainsFunc(n.members, func(key digest) bool { return m.byKey[key] == nil }) {
+			if len(users) > maxHinted || m.hasForeignMember(n) {
 				return anyone
 			}
 			keys = append(append(keys, n.members...), n.primary)
@@ -258,17 +267,25 @@ func (m *mirror) people(keys []digest) connectors.Hint {
 	return connectors.Hint{Users: users}
 }
 
+// hasForeignMember reports whether a group has a member that has no entry here, but may stand for people.
+func (m *mirror) hasForeignMember(g *node) bool {
+	return m.foreign && slices.ContainsFunc(g.members, func(key digest) bool { return m.byKey[key] == nil })
+}
+
 // difference returns what is in only one of two ordered lists.
 func difference(a, b []digest) []digest {
 	var only []digest
 	for len(a) > 0 && len(b) > 0 {
 		switch {
 		case a[0] < b[0]:
-			only, a = append(only, a[0]), a[1:]
+			only = append(only, a[0])
+			a = a[1:]
 		case a[0] > b[0]:
-			only, b = append(only, b[0]), b[1:]
+			only = append(only, b[0])
+			b = b[1:]
 		default:
-			a, b = a[1:], b[1:]
+			a = a[1:]
+			b = b[1:]
 		}
 	}
 	return slices.Concat(only, a, b)

@@ -28,7 +28,8 @@ func (ns names) of(dn string) *name {
 	n := ns[dn]
 	if n == nil {
 		n = &name{}
-		if n.dn, n.link = splitExtended(dn); n.link == "" {
+		n.dn, n.link = splitExtended(dn)
+		if n.link == "" {
 			if normal := normalise(n.dn); normal != "" {
 				n.link = identity.KindLink.Of(normal)
 			}
@@ -96,7 +97,8 @@ func within(dn, base string) bool {
 
 // commonAncestor returns the normal form of the lowest name that two names both are or lie below.
 func commonAncestor(a, b string) string {
-	x, y := normalParts(a), normalParts(b)
+	x := normalParts(a)
+	y := normalParts(b)
 	shared := 0
 	for shared < min(len(x), len(y)) && x[len(x)-1-shared] == y[len(y)-1-shared] {
 		shared++

@@ -49,7 +49,9 @@ func (w *watch) poll(ctx context.Context) error {
 	var sweeper sync.WaitGroup
 	defer sweeper.Wait()
 	defer cancel()
-	swept, sweeping, nextSweep := make(chan sweep, 1), false, time.Now()
+	swept := make(chan sweep, 1)
+	sweeping := false
+	nextSweep := time.Now()
 	w.position.unswept = true
 
 	ticker := time.NewTicker(time.Duration(w.PollInterval))
@@ -61,19 +63,23 @@ func (w *watch) poll(ctx context.Context) error {
 			return context.Cause(ctx)
 		case <-ticker.C:
 		case s := <-swept:
-			finished, sweeping, nextSweep = &s, false, time.Now().Add(sweepRest*s.took)
+			finished = &s
+			sweeping = false
+			nextSweep = time.Now().Add(sweepRest * s.took)
 		}
-		// After a sweep too, since it may have seen changes that the mirror has not.
+		// A poll also follows a sweep, which may have seen changes that the mirror has not.
 		if err := w.pollOnce(ctx); err != nil {
 			return err
 		}
 		w.setLive(true)
+		sweepDue := w.position.unswept && !sweeping && time.Now().After(nextSweep)
 		if finished != nil {
 			if err := w.compare(*finished); err != nil {
 				return err
 			}
-		} else if w.position.unswept && !sweeping && time.Now().After(nextSweep) {
-			w.position.unswept, sweeping = false, true
+		} else if sweepDue {
+			w.position.unswept = false
+			sweeping = true
 			w.mirror.round++
 			side := &session{directory: w.directory, schema: w.schema, pageSize: w.pageSize}
 			sweeper.Go(func() { swept <- side.sweep(ctx) })
@@ -99,15 +105,26 @@ func (w *watch) startPolling(ctx context.Context) error {
 		newest: r.newest, newestSeen: time.Now(), from: r.newest.Add(-time.Since(began) - settling),
 	}
 	for _, n := range r.entries() {
-		for _, dn, ok := strings.Cut(n.dn, ","); ok && !w.position.containers[digestOf(dn)]; _, dn, ok = strings.Cut(dn, ",") {
-			w.position.containers[digestOf(dn)] = true
-		}
+		w.position.addContainersOf(n.dn)
 	}
 	w.setLive(true)
 	return nil
 }
 
-// counter is the sign of life too. OpenLDAP's contextCSN would not serve: on a server without
+// addContainersOf records every name above an entry.
+func (p *position) addContainersOf(dn string) {
+	for {
+		_, parent, ok := strings.Cut(dn, ",")
+		if !ok || p.containers[digestOf(parent)] {
+			return
+		}
+		p.containers[digestOf(parent)] = true
+		dn = parent
+	}
+}
+
+// counter reads a domain controller's change number. On any server, it also shows that the
+// connection is alive. OpenLDAP's contextCSN would not serve as a counter: on a server without
 // syncrepl it can be left over from an import, and never move.
 func (w *watch) counter(ctx context.Context) (counter, server string, err error) {
 	e, err := w.probe(ctx, "", "highestCommittedUSN", "dsServiceName")
@@ -118,7 +135,8 @@ func (w *watch) counter(ctx context.Context) (counter, server string, err error)
 }
 
 func (w *watch) pollOnce(ctx context.Context) error {
-	p, began := &w.position, time.Now()
+	p := &w.position
+	began := time.Now()
 	counter, server, err := w.counter(ctx)
 	switch {
 	case err != nil:
@@ -145,10 +163,13 @@ func (w *watch) pollOnce(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	p.counter, p.unswept = counter, true
+	p.counter = counter
+	p.unswept = true
 	switch {
 	case newest.After(p.newest):
-		p.newest, p.newestSeen, p.from = newest, time.Now(), newest.Add(-time.Since(began)-settling)
+		p.newest = newest
+		p.newestSeen = time.Now()
+		p.from = newest.Add(-time.Since(began) - settling)
 	case began.Sub(p.newestSeen) > settling:
 		p.from = p.newest.Add(time.Second)
 	}
@@ -158,13 +179,14 @@ func (w *watch) pollOnce(ctx context.Context) error {
 // rereadAll looks at each entry that a query finds under the bases, and returns their latest timestamp.
 func (w *watch) rereadAll(ctx context.Context, q query) (newest time.Time, err error) {
 	bases := []string{w.schema.userQuery().base, w.schema.groupQuery().base}
-	if common := w.base(); within(bases[0], bases[1]) || within(bases[1], bases[0]) {
-		bases = []string{common}
+	if within(bases[0], bases[1]) || within(bases[1], bases[0]) {
+		bases = []string{w.base()}
 	}
 	var found []*goldap.Entry
-	for _, q.base = range bases {
+	for _, base := range bases {
+		q.base = base
 		err := w.pages(ctx, q, func(e *goldap.Entry) { found = append(found, e) })
-		if err != nil && (passing(err) || ctx.Err() != nil) {
+		if err != nil && (transient(err) || ctx.Err() != nil) {
 			return newest, err
 		}
 		if err != nil && !w.mirror.partial {
@@ -174,12 +196,15 @@ func (w *watch) rereadAll(ctx context.Context, q query) (newest time.Time, err e
 	}
 	for _, e := range found {
 		newest = later(newest, e)
-		// A timestamp alone cannot tell two changes in one second apart.
 		m := markOf(e)
-		if n := w.mirror.nodes[m.id]; n != nil && n.version == m.version && first(e, attrUSN, attrEntryCSN) != "" {
+		known := w.mirror.nodes[m.id]
+		// A timestamp alone cannot tell two changes in one second apart.
+		exactVersion := first(e, attrUSN, attrEntryCSN) != ""
+		if known != nil && known.version == m.version && exactVersion {
 			continue
 		}
-		if err := w.reread(ctx, e.DN, m.id, !w.position.containers[digestOf(e.DN)]); err != nil {
+		mayHaveMoved := !w.position.containers[digestOf(e.DN)]
+		if err := w.reread(ctx, e.DN, m.id, mayHaveMoved); err != nil {
 			return newest, err
 		}
 	}
@@ -204,13 +229,15 @@ type sweep struct {
 }
 
 func (s *session) sweep(ctx context.Context) sweep {
-	began, versions := time.Now(), map[digest]digest{}
+	began := time.Now()
+	versions := map[digest]digest{}
 	defer s.close()
 	if err := s.connect(ctx); err != nil {
 		return sweep{err: err}
 	}
 	for _, q := range []query{s.schema.userQuery(), s.schema.groupQuery()} {
-		q.attributes, q.controls = s.schema.markAttributes(), nil
+		q.attributes = s.schema.markAttributes()
+		q.controls = nil
 		err := s.pages(ctx, q, func(e *goldap.Entry) {
 			m := markOf(e)
 			versions[m.id] = m.version
@@ -230,7 +257,8 @@ func (w *watch) compare(s sweep) error {
 	}
 	var gone []digest
 	for id, n := range w.mirror.nodes {
-		switch version, ok := s.versions[id]; {
+		version, ok := s.versions[id]
+		switch {
 		case n.round == w.mirror.round: // It was read after the sweep began.
 		case !ok:
 			gone = append(gone, id)

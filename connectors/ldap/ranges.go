@@ -27,6 +27,39 @@ func rangeOf(a *goldap.EntryAttribute) (valueRange, bool) {
 	return valueRange{attribute, from, high == "*"}, ok && err == nil
 }
 
+// readRemainingValues appends the ranges that follow an attribute's first one to its values. It
+// reports whether the server sent them all.
+func (s *session) readRemainingValues(
+	ctx context.Context, dn string, controls []goldap.Control, part valueRange, values []string,
+) (all []string, complete bool, err error) {
+	last := part.last
+	for !last {
+		e, err := s.entry(ctx, plainDN(dn), controls, fmt.Sprintf("%s;range=%d-*", part.attribute, len(values)))
+		if err != nil {
+			return nil, false, err
+		}
+		var more []string
+		more, last = rangeFrom(e, part.attribute, len(values))
+		if len(more) == 0 && !last {
+			return nil, false, nil
+		}
+		values = append(values, more...)
+	}
+	return values, true, nil
+}
+
+// rangeFrom returns an attribute's values from a position on, and whether they are its last ones.
+func rangeFrom(e *goldap.Entry, attribute string, from int) (values []string, last bool) {
+	for _, a := range e.Attributes {
+		part, ranged := rangeOf(a)
+		continues := ranged && part.attribute == attribute && part.from == from
+		if continues && (part.last || len(a.Values) > 0) {
+			return a.Values, part.last
+		}
+	}
+	return nil, false
+}
+
 // joinRanges reads the rest of each attribute that came in part. One that cannot be read to its end
 // keeps its ranged name.
 func (s *session) joinRanges(ctx context.Context, e *goldap.Entry, controls []goldap.Control) error {
@@ -35,21 +68,11 @@ func (s *session) joinRanges(ctx context.Context, e *goldap.Entry, controls []go
 		if !ok || part.from != 0 {
 			continue
 		}
-		all := a.Values
-		for ok && !part.last {
-			next, err := s.entry(ctx, plainDN(e.DN), controls, fmt.Sprintf("%s;range=%d-*", part.attribute, len(all)))
-			if err != nil {
-				return err
-			}
-			ok = false
-			for _, more := range next.Attributes {
-				if r, ranged := rangeOf(more); ranged && r.attribute == part.attribute && r.from == len(all) && (r.last || len(more.Values) > 0) {
-					all, part, ok = append(all, more.Values...), r, true
-					break
-				}
-			}
+		all, complete, err := s.readRemainingValues(ctx, e.DN, controls, part, a.Values)
+		if err != nil {
+			return err
 		}
-		if ok {
+		if complete {
 			e.Attributes[i] = &goldap.EntryAttribute{Name: part.attribute, Values: all}
 		}
 	}

@@ -25,7 +25,7 @@ func (r *reading) probeRights(ctx context.Context, s *session) error {
 	if r.settings.domain != nil {
 		return r.checkDomainRights()
 	}
-	var faults []error
+	var errs []error
 	for _, entry := range r.samples() {
 		var hidden []string
 		err := s.retrying(ctx, func() (err error) {
@@ -39,15 +39,15 @@ func (r *reading) probeRights(ctx context.Context, s *session) error {
 			// Some servers grant reading and comparing apart. Their refusals then prove nothing.
 			r.rightsUntested = true
 		case len(hidden) > 0:
-			faults = append(faults, withheldError{fmt.Errorf("%s: %s may not read %s of %s; grant it read access to that on all such entries",
+			errs = append(errs, withheldError{fmt.Errorf("%s: %s may not read %s of %s; grant it read access to that on all such entries",
 				s.URL, s.account(), strings.Join(hidden, ", "), entry.dn)})
 		}
 	}
-	return errors.Join(faults...)
+	return errors.Join(errs...)
 }
 
 // checkDomainRights needs no probe: every account in a domain has the attributes that matter. One
-// that hides them is disabled, but when most do, the fault lies with our own rights.
+// that hides them is disabled, but when most do, our own account lacks a right.
 func (r *reading) checkDomainRights() error {
 	withheld := slices.DeleteFunc(slices.Clone(r.accounts), func(a *account) bool { return !a.withheld })
 	if 2*len(withheld) <= len(r.accounts) {
@@ -66,7 +66,8 @@ func (r *reading) samples() []sample {
 
 	// Our own entry says nothing about the others: accounts usually may read themselves.
 	self := r.names.of(r.settings.BindDN).link
-	if i := slices.IndexFunc(r.accounts, func(a *account) bool { return a.user.Login != "" && a.name.link != self }); i >= 0 {
+	i := slices.IndexFunc(r.accounts, func(a *account) bool { return a.user.Login != "" && a.name.link != self })
+	if i >= 0 {
 		probes := []probe{
 			{attrObjectClass, "top"}, {attrs.Email, "x"}, {attrs.UIDNumber, "1"}, {attrs.GIDNumber, "1"}, {attrShadowExpire, "1"},
 			{attrLockedTime, someTime}, {attrStartTime, someTime}, {attrEndTime, someTime}, {attrAccountLock, "true"},
@@ -100,7 +101,7 @@ func (s *session) hidden(ctx context.Context, entry sample) ([]string, error) {
 		switch {
 		case goldap.IsErrorWithCode(err, goldap.LDAPResultInsufficientAccessRights):
 			hidden = append(hidden, p.attribute)
-		case err != nil && (!answered(err) || passing(err)):
+		case unanswered(err):
 			return nil, err
 		}
 	}

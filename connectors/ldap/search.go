@@ -9,7 +9,7 @@ import (
 	goldap "github.com/go-ldap/ldap/v3"
 )
 
-// A query is one subtree search, with the configuration keys to name when it fails.
+// A query is one subtree search, with the settings to name when it fails.
 type query struct {
 	subject                   string
 	base, baseKey             string
@@ -29,7 +29,8 @@ func search[T any](ctx context.Context, s *session, q query, convert func(*golda
 	err := s.retrying(ctx, func() error {
 		var found []T
 		// One page is converted while the next is read.
-		entries, converted := make(chan *goldap.Entry, max(s.pageSize, 1)), make(chan struct{})
+		entries := make(chan *goldap.Entry, max(s.pageSize, 1))
+		converted := make(chan struct{})
 		go func() {
 			defer close(converted)
 			for e := range entries {
@@ -38,7 +39,8 @@ func search[T any](ctx context.Context, s *session, q query, convert func(*golda
 		}()
 		err := s.pages(ctx, q, func(e *goldap.Entry) { entries <- e })
 		close(entries)
-		if <-converted; err == nil || len(found) >= len(best) {
+		<-converted
+		if err == nil || len(found) >= len(best) {
 			best = found
 		}
 		return err
@@ -59,7 +61,9 @@ func (s *session) pages(ctx context.Context, q query, visit func(*goldap.Entry))
 	seen := map[string]struct{}{}
 	for {
 		page, err := s.page(ctx, q, cookie)
-		if goldap.IsErrorWithCode(err, goldap.LDAPResultAdminLimitExceeded) && cookie == nil && len(page.Entries) == 0 && s.pageSize > 0 {
+		nothingRead := cookie == nil && len(page.Entries) == 0
+		pageTooLarge := nothingRead && goldap.IsErrorWithCode(err, goldap.LDAPResultAdminLimitExceeded)
+		if pageTooLarge && s.pageSize > 0 {
 			s.pageSize /= 2
 			continue
 		}
@@ -115,16 +119,16 @@ func (s *session) page(ctx context.Context, q query, cookie []byte) (*goldap.Sea
 }
 
 // Some servers use one cookie for a whole search, and some send empty pages while they skip
-// entries, so neither alone is a fault. These bound a run of pages that bring nothing new.
+// entries, so neither alone is an error. These bound a run of pages that bring nothing new.
 const (
 	maxRepeatedCookies = 50
-	maxBarrenPages     = 1000
+	maxEmptyPages      = 1000
 )
 
 // progress tells a slow search from one that will never end.
 type progress struct {
-	barren  int
-	cookies map[string]struct{} // of the barren pages
+	emptyPages int
+	cookies    map[string]struct{} // of the pages that brought nothing new
 }
 
 func (p *progress) stuck(cookie []byte, advanced bool) bool {
@@ -132,8 +136,8 @@ func (p *progress) stuck(cookie []byte, advanced bool) bool {
 		*p = progress{cookies: map[string]struct{}{}}
 	}
 	if !advanced {
-		p.barren++
+		p.emptyPages++
 		p.cookies[string(cookie)] = struct{}{}
 	}
-	return p.barren > maxBarrenPages || p.barren-len(p.cookies) > maxRepeatedCookies
+	return p.emptyPages > maxEmptyPages || p.emptyPages-len(p.cookies) > maxRepeatedCookies
 }

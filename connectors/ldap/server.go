@@ -15,7 +15,8 @@ func (d *directory) open(ctx context.Context) (*session, error) {
 	s := &session{directory: d, schema: &d.settings, pageSize: d.PageSize}
 	err := s.connect(ctx)
 	if err == nil {
-		if err = s.retrying(ctx, func() error { return s.identify(ctx) }); err != nil {
+		err = s.retrying(ctx, func() error { return s.identify(ctx) })
+		if err != nil {
 			err = fmt.Errorf("ask %s what kind of server it is: %w", d.URL, err)
 		}
 	}
@@ -46,7 +47,7 @@ func (s *session) entry(ctx context.Context, dn string, controls []goldap.Contro
 func (s *session) firstEntry(ctx context.Context, request *goldap.SearchRequest) (*goldap.Entry, error) {
 	result, err := s.ask(ctx, request)
 	switch {
-	case err != nil && (!answered(err) || passing(err)):
+	case unanswered(err):
 		return nil, err
 	case len(result.Entries) == 0:
 		return &goldap.Entry{}, nil

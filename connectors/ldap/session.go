@@ -12,6 +12,8 @@ import (
 
 	goldap "github.com/go-ldap/ldap/v3"
 	"go.uber.org/zap"
+
+	"github.com/aclsync/aclsync/internal/pause"
 )
 
 // A session is one caller's bound connection, which it replaces when lost.
@@ -60,7 +62,8 @@ func (s *session) connect(ctx context.Context) error {
 }
 
 func (s *session) dial(ctx context.Context, trust *tls.Config) error {
-	encrypted, port := s.server.Scheme == "ldaps", goldap.DefaultLdapPort
+	encrypted := s.server.Scheme == "ldaps"
+	port := goldap.DefaultLdapPort
 	if encrypted {
 		port = goldap.DefaultLdapsPort
 	}
@@ -77,7 +80,8 @@ func (s *session) dial(ctx context.Context, trust *tls.Config) error {
 		}
 		stream = client
 	}
-	s.socket, s.conn = socket, goldap.NewConn(stream, encrypted)
+	s.socket = socket
+	s.conn = goldap.NewConn(stream, encrypted)
 	s.conn.Start()
 	return nil
 }
@@ -97,7 +101,8 @@ func (s *session) request(ctx context.Context, exchange func() error) error {
 // await ends an exchange that outlasts ctx by hanging up. The library's calls that do take a
 // context report a closed connection or a cancellation as a complete answer.
 func (s *session) await(ctx context.Context, exchange func() error) error {
-	socket, conn := s.socket, s.conn
+	socket := s.socket
+	conn := s.conn
 	stop := context.AfterFunc(ctx, func() { hangUp(socket, conn) })
 	err := exchange()
 	if !stop() {
@@ -111,22 +116,22 @@ func (s *session) await(ctx context.Context, exchange func() error) error {
 
 // retrying runs work, and again from its start on a new connection whenever the old one is lost.
 func (s *session) retrying(ctx context.Context, work func() error) error {
-	err, timeouts := work(), 0
-	for _, pause := range s.pauses {
+	err := work()
+	timeouts := 0
+	for _, wait := range s.pauses {
 		if errors.As(err, new(timeoutError)) {
 			timeouts++
 		}
-		// One silence may be a dropped connection. Two are a server that waiting will not mend.
-		if !passing(err) || timeouts > 1 || ctx.Err() != nil {
+		// One timeout may be a dropped connection. After two, waiting longer is unlikely to help.
+		if !transient(err) || timeouts > 1 || ctx.Err() != nil {
 			break
 		}
 		s.log.Warn("reconnecting to the directory", zap.String("url", s.URL), zap.Error(err))
-		select {
-		case <-ctx.Done():
+		if !pause.For(ctx, wait) {
 			return context.Cause(ctx)
-		case <-time.After(pause):
 		}
-		if err = s.connect(ctx); err == nil {
+		err = s.connect(ctx)
+		if err == nil {
 			err = work()
 		}
 	}

@@ -80,7 +80,8 @@ const lastDay = 2_932_896
 
 // applyShadowExpire reads the first day, in UTC, on which the account no longer works.
 func (s *status) applyShadowExpire(value string) error {
-	switch day, err := strconv.ParseInt(value, 10, 64); {
+	day, err := strconv.ParseInt(value, 10, 64)
+	switch {
 	case err != nil || day < -1:
 		return errors.New("is not a count of days")
 	case day == 0:

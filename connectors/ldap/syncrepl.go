@@ -19,7 +19,7 @@ const (
 // A refusedError says that the server will not do syncrepl for us.
 type refusedError struct{ error }
 
-// listen follows changes by syncrepl (RFC 4533). The entries themselves come from a paged reading,
+// listen follows changes by syncrepl (RFC 4533). The entries themselves come from a paged search,
 // because a size limit would cut short a refresh from nothing.
 func (w *watch) listen(ctx context.Context) error {
 	fresh := w.mirror == nil
@@ -33,11 +33,13 @@ func (w *watch) listen(ctx context.Context) error {
 	}
 	err := w.stream(ctx)
 	switch {
-	case passing(err) || !answered(err):
+	case transient(err) || !answered(err):
 		return err
 	case fresh && !w.live:
-		// A burst of changes during the reading can pass the size limit by chance.
-		if w.falseStarts++; w.falseStarts >= maxFalseStarts || !goldap.IsErrorWithCode(err, goldap.LDAPResultSizeLimitExceeded) {
+		w.falseStarts++
+		// A burst of changes while the directory is read can exceed the size limit by chance.
+		mayBeBurst := goldap.IsErrorWithCode(err, goldap.LDAPResultSizeLimitExceeded)
+		if w.falseStarts >= maxFalseStarts || !mayBeBurst {
 			return refusedError{err}
 		}
 	default:
@@ -52,7 +54,7 @@ func (w *watch) takeCookie(ctx context.Context) error {
 		BaseDN: w.base(), Filter: "(!" + everything + ")", Attributes: []string{noAttributes},
 		Controls: []goldap.Control{goldap.NewControlSyncRequest(goldap.SyncRequestModeRefreshOnly, nil, false)},
 	})
-	if err != nil && (passing(err) || !answered(err)) {
+	if unanswered(err) {
 		return err
 	}
 	if err != nil {
@@ -93,7 +95,8 @@ func (b *inbox) fill(response goldap.Response) {
 	for response.Next() {
 		add(notice{entry: response.Entry(), controls: response.Controls()})
 	}
-	switch err := response.Err(); {
+	err := response.Err()
+	switch {
 	case err == nil:
 		add(notice{err: lostError{errors.New("the server ended the search")}})
 	case answered(err):
@@ -135,7 +138,7 @@ func (w *watch) stream(ctx context.Context) error {
 			}
 		case <-box.ready:
 			for _, n := range box.take() {
-				if err := w.heed(ctx, n, present); err != nil {
+				if err := w.handleNotice(ctx, n, present); err != nil {
 					return err
 				}
 			}
@@ -143,18 +146,18 @@ func (w *watch) stream(ctx context.Context) error {
 	}
 }
 
-// heed acts on a notice. Present gathers the entries that a refresh has named.
-func (w *watch) heed(ctx context.Context, n notice, present map[digest]bool) error {
+// handleNotice acts on a notice. The map present gathers the entries that a refresh has named.
+func (w *watch) handleNotice(ctx context.Context, n notice, present map[digest]bool) error {
 	for _, control := range n.controls {
 		var cookie []byte
 		switch c := control.(type) {
 		case *goldap.ControlSyncState:
-			if err := w.heedEntry(ctx, n.entry, c, present); err != nil {
+			if err := w.handleEntry(ctx, n.entry, c, present); err != nil {
 				return err
 			}
 			cookie = c.Cookie
 		case *goldap.ControlSyncInfo:
-			cookie = w.heedInfo(c, present)
+			cookie = w.handleInfo(c, present)
 		}
 		// A cookie from the middle of a refresh could skip the deletions that its end shows.
 		if len(cookie) > 0 && w.live {
@@ -164,7 +167,7 @@ func (w *watch) heed(ctx context.Context, n notice, present map[digest]bool) err
 	return n.err
 }
 
-func (w *watch) heedEntry(ctx context.Context, e *goldap.Entry, c *goldap.ControlSyncState, present map[digest]bool) error {
+func (w *watch) handleEntry(ctx context.Context, e *goldap.Entry, c *goldap.ControlSyncState, present map[digest]bool) error {
 	id := digestOf(c.EntryUUID.String())
 	if c.State == goldap.SyncStateDelete {
 		w.mirror.remove(id)
@@ -183,11 +186,12 @@ func (w *watch) heedEntry(ctx context.Context, e *goldap.Entry, c *goldap.Contro
 	return w.reread(ctx, e.DN, id, true)
 }
 
-func (w *watch) heedInfo(c *goldap.ControlSyncInfo, present map[digest]bool) (cookie []byte) {
+func (w *watch) handleInfo(c *goldap.ControlSyncInfo, present map[digest]bool) (cookie []byte) {
 	switch c.Value {
 	case goldap.SyncInfoSyncIdSet:
 		for _, uuid := range c.SyncIdSet.SyncUUIDs {
-			if id := digestOf(uuid.String()); c.SyncIdSet.RefreshDeletes {
+			id := digestOf(uuid.String())
+			if c.SyncIdSet.RefreshDeletes {
 				w.mirror.remove(id)
 			} else {
 				present[id] = true
@@ -200,7 +204,10 @@ func (w *watch) heedInfo(c *goldap.ControlSyncInfo, present map[digest]bool) (co
 	case goldap.SyncInfoRefreshPresent:
 		gone := w.mirror.partial
 		for id := range w.mirror.nodes {
-			gone = !present[id] && w.mirror.remove(id) || gone
+			if !present[id] {
+				w.mirror.remove(id)
+				gone = true
+			}
 		}
 		w.hint(connectors.Hint{People: gone})
 		clear(present)

@@ -7,7 +7,7 @@ import (
 	"github.com/aclsync/aclsync/identity"
 )
 
-// unreadGroups remembers, without their members, the groups that the last full reading found in
+// unreadGroups remembers, without their members, the groups that the last full listing found in
 // doubt and those that contain them. A deny on one denies everyone, and no search can find them.
 type unreadGroups struct {
 	groups atomic.Pointer[[]identity.Group]
@@ -27,12 +27,15 @@ func (u *unreadGroups) remember(l identity.Listing) {
 	var unread []identity.Group
 	seen := map[int]bool{}
 	for ; len(queue) > 0; queue = queue[1:] {
-		if g := l.Groups[queue[0]]; !seen[queue[0]] {
-			seen[queue[0]] = true
-			unread = append(unread, identity.Group{Name: g.Name, Principals: slices.Clone(g.Principals), Unread: true})
-			for _, p := range g.Principals {
-				queue = append(queue, containers[p]...)
-			}
+		i := queue[0]
+		if seen[i] {
+			continue
+		}
+		seen[i] = true
+		g := l.Groups[i]
+		unread = append(unread, identity.Group{Name: g.Name, Principals: slices.Clone(g.Principals), Unread: true})
+		for _, p := range g.Principals {
+			queue = append(queue, containers[p]...)
 		}
 	}
 	u.groups.Store(&unread)

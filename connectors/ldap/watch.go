@@ -10,13 +10,14 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/internal/pause"
 )
 
 // errStale says that changes cannot be followed from where the watch stands.
 var errStale = errors.New("the directory must be read again")
 
-// A watch hears which entries have changed, by syncrepl or by polling, reads those, and has its
-// mirror say whom that concerns. The mirror and the position in the changes outlast a connection.
+// A watch learns which entries have changed, by syncrepl or by polling. It reads them, and asks its
+// mirror which people they concern. The mirror and the position in the changes outlast a connection.
 type watch struct {
 	*session
 	changed func(connectors.Hint)
@@ -52,19 +53,17 @@ func (d *directory) Watch(ctx context.Context, changed func(connectors.Hint)) er
 			return context.Cause(ctx)
 		case errors.Is(err, errStale):
 			w.mirror = nil
-		case !w.begun || !passing(err):
+		case !w.begun || !transient(err):
 			return fmt.Errorf("watch %s: %w", d.URL, err)
 		case wasLive:
 			d.log.Warn("the watch lost the directory, and will resume when it answers", zap.String("url", d.URL), zap.Error(err))
 		}
-		pause := min(time.Duration(d.PollInterval), time.Second)
+		wait := min(time.Duration(d.PollInterval), time.Second)
 		if wasLive {
-			pause = d.pauses[0]
+			wait = d.pauses[0]
 		}
-		select {
-		case <-ctx.Done():
+		if !pause.For(ctx, wait) {
 			return context.Cause(ctx)
-		case <-time.After(pause):
 		}
 		err = s.connect(ctx)
 	}
@@ -81,7 +80,8 @@ func (w *watch) follow(ctx context.Context) error {
 			w.log.Info("the directory does not offer syncrepl to this account, so it is polled",
 				zap.String("url", w.URL), zap.Stringer("poll_interval", w.PollInterval), zap.Error(err))
 		})
-		w.polling, w.mirror = true, nil
+		w.polling = true
+		w.mirror = nil
 	}
 	return w.poll(ctx)
 }
@@ -92,7 +92,10 @@ func (w *watch) setLive(live bool) {
 	} else {
 		w.census.Store(nil)
 	}
-	w.live, w.begun = live, w.begun || live
+	w.live = live
+	if live {
+		w.begun = true
+	}
 }
 
 // load reads the directory into a new mirror. The caller has already taken a position in the changes.
@@ -100,11 +103,13 @@ func (w *watch) load(ctx context.Context) (*reading, error) {
 	r := newReading(w.schema)
 	r.marked = true
 	err := r.readAll(ctx, w.session)
-	if err != nil && (passing(err) || !errors.As(err, new(withheldError))) {
+	onlyWithheld := errors.As(err, new(withheldError)) && !transient(err)
+	if err != nil && !onlyWithheld {
 		return nil, err
 	}
 	w.mirror = newMirror(r, &w.unread)
-	if w.mirror.partial = err != nil; err == nil {
+	w.mirror.partial = err != nil
+	if !w.mirror.partial {
 		w.unread.remember(r.listing())
 	}
 	w.changed(anyone)
@@ -131,9 +136,12 @@ func (w *watch) reread(ctx context.Context, dn string, id digest, mayHaveMoved b
 		if !within(dn, part.base) {
 			continue
 		}
-		part.base, part.baseOnly = dn, !mayHaveMoved || within(part.base, dn)
-		switch err := w.pages(ctx, part.query, part.visit); {
-		case passing(err) || ctx.Err() != nil:
+		isConfiguredBase := within(part.base, dn)
+		part.baseOnly = !mayHaveMoved || isConfiguredBase
+		part.base = dn
+		err := w.pages(ctx, part.query, part.visit)
+		switch {
+		case transient(err) || ctx.Err() != nil:
 			return err
 		case err != nil && !goldap.IsErrorWithCode(err, goldap.LDAPResultNoSuchObject):
 			w.mirror.partial = true
@@ -143,8 +151,11 @@ func (w *watch) reread(ctx context.Context, dn string, id digest, mayHaveMoved b
 		}
 	}
 	nodes := nodesOf(r)
-	if nodes[id] == nil && w.mirror.remove(id) {
-		w.changed(anyone)
+	if nodes[id] == nil {
+		wasKnown := w.mirror.remove(id)
+		if wasKnown {
+			w.changed(anyone)
+		}
 	}
 	for id, n := range nodes {
 		w.hint(w.mirror.put(id, n))
@@ -157,7 +168,7 @@ func (w *watch) base() string {
 	return commonAncestor(w.schema.userQuery().base, w.schema.groupQuery().base)
 }
 
-// probe reads an entry within connect_timeout, which is how a connection that died in silence shows.
+// probe reads an entry within connect_timeout, to detect a connection that was lost without an error.
 func (w *watch) probe(ctx context.Context, dn string, attributes ...string) (*goldap.Entry, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, time.Duration(w.ConnectTimeout), timeoutError{"connect_timeout", w.ConnectTimeout})
 	defer cancel()

@@ -52,7 +52,9 @@ func (s *settings) Validate(check *config.Checker) {
 	if _, err := parseLocation(s.URL); err != nil {
 		check.Fault("url", "%v", err)
 	}
-	if domain, user := splitUsername(s.Username); user == "" || strings.ContainsFunc(domain+user, func(r rune) bool { return r < ' ' || r == '\\' }) {
+	domain, user := splitUsername(s.Username)
+	hasBadCharacter := strings.ContainsFunc(domain+user, func(r rune) bool { return r < ' ' || r == '\\' })
+	if user == "" || hasBadCharacter {
 		check.Fault("username", `want 'CORP\crawler', in single quotes and with one backslash, or crawler@corp.example.com`)
 	}
 	if s.Include != nil && len(s.Include) == 0 {
@@ -115,8 +117,10 @@ func parseLocation(text string) (location, error) {
 	if u.User != nil {
 		return location{}, errors.New("must not hold a user name or password; use the keys username and password")
 	}
-	path, port := strings.Trim(u.Path, "/"), cmp.Or(u.Port(), "445")
-	if n, err := strconv.ParseUint(port, 10, 16); err != nil || n == 0 || !validPath(path) {
+	path := strings.Trim(u.Path, "/")
+	port := cmp.Or(u.Port(), "445")
+	portNumber, err := strconv.ParseUint(port, 10, 16)
+	if err != nil || portNumber == 0 || !validPath(path) {
 		return location{}, malformed
 	}
 	share, folder, _ := strings.Cut(path, "/")

@@ -116,8 +116,9 @@ func (c *connection) step(ctx context.Context, requests func() error) (err error
 		stop()
 		watchdog.Stop()
 		// The library parses descriptors, which any file's owner can write.
-		if fault := recover(); fault != nil {
-			c.end(fmt.Errorf("%w: the server's answer could not be read: %v", errLost, fault))
+		panicked := recover()
+		if panicked != nil {
+			c.end(fmt.Errorf("%w: the server's answer could not be read: %v", errLost, panicked))
 			err = errLost
 		} else if endsSession(err) {
 			c.end(fmt.Errorf("%w: %w", errLost, err))
@@ -136,7 +137,8 @@ func (c *connection) step(ctx context.Context, requests func() error) (err error
 // open opens a file or folder for reading. The library follows symbolic links, which shows in the name.
 func (c *connection) open(ctx context.Context, path string) (file *smb2.File, err error) {
 	err = c.step(ctx, func() error {
-		if file, err = c.share.Open(path); err == nil && file.Name() != strings.ReplaceAll(path, "/", `\`) {
+		file, err = c.share.Open(path)
+		if err == nil && file.Name() != strings.ReplaceAll(path, "/", `\`) {
 			return errors.Join(errLink, file.Close())
 		}
 		return err
@@ -156,7 +158,10 @@ func (c *connection) stat(ctx context.Context, path string) (*smb2.FileStat, err
 }
 
 func (c *connection) descriptor(ctx context.Context, path string) (raw []byte, err error) {
-	err = c.step(ctx, func() error { raw, err = c.share.SecurityInfoRaw(path, ownerAndList); return err })
+	err = c.step(ctx, func() error {
+		raw, err = c.share.SecurityInfoRaw(path, ownerAndList)
+		return err
+	})
 	return raw, err
 }
 
@@ -166,12 +171,18 @@ func (c *connection) statOpen(ctx context.Context, file *smb2.File) (*smb2.FileS
 
 func (c *connection) statBy(ctx context.Context, request func() (fs.FileInfo, error)) (*smb2.FileStat, error) {
 	var info fs.FileInfo
-	err := c.step(ctx, func() (err error) { info, err = request(); return err })
+	err := c.step(ctx, func() (err error) {
+		info, err = request()
+		return err
+	})
 	stat, _ := info.(*smb2.FileStat)
 	return stat, err
 }
 
 func (c *connection) descriptorOpen(ctx context.Context, file *smb2.File) (raw []byte, err error) {
-	err = c.step(ctx, func() error { raw, err = file.SecurityInfoRaw(ownerAndList); return err })
+	err = c.step(ctx, func() error {
+		raw, err = file.SecurityInfoRaw(ownerAndList)
+		return err
+	})
 	return raw, err
 }

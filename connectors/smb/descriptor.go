@@ -56,7 +56,9 @@ func parseDescriptor(b []byte) (descriptor, error) {
 	if len(b) < descriptorHeaderBytes || b[0] != 1 || le.Uint16(b[2:])&controlSelfRelative == 0 {
 		return descriptor{}, errors.New("the security descriptor is missing or of an unknown form")
 	}
-	control, owner, list := le.Uint16(b[2:]), le.Uint32(b[4:]), le.Uint32(b[16:])
+	control := le.Uint16(b[2:])
+	owner := le.Uint32(b[4:])
+	list := le.Uint32(b[16:])
 	for _, offset := range []uint32{owner, list} {
 		if offset != 0 && (offset < descriptorHeaderBytes || uint64(offset) >= uint64(len(b))) {
 			return descriptor{}, errors.New("the security descriptor points outside itself")
@@ -65,7 +67,8 @@ func parseDescriptor(b []byte) (descriptor, error) {
 	var d descriptor
 	var err error
 	if owner != 0 {
-		if d.owner, _, err = identity.ParseSID(b[owner:]); err != nil {
+		d.owner, _, err = identity.ParseSID(b[owner:])
+		if err != nil {
 			return descriptor{}, fmt.Errorf("the security descriptor's owner: %w", err)
 		}
 	}
@@ -76,7 +79,8 @@ func parseDescriptor(b []byte) (descriptor, error) {
 	case list == 0:
 		d.unprotected = true
 	default:
-		if d.entries, err = parseList(b[list:]); err != nil {
+		d.entries, err = parseList(b[list:])
+		if err != nil {
 			return descriptor{}, err
 		}
 	}
@@ -88,7 +92,8 @@ func parseList(b []byte) ([]ace, error) {
 	if len(b) < listHeaderBytes {
 		return nil, short
 	}
-	size, count := int(le.Uint16(b[2:])), int(le.Uint16(b[4:]))
+	size := int(le.Uint16(b[2:]))
+	count := int(le.Uint16(b[4:]))
 	if size < listHeaderBytes || size > len(b) {
 		return nil, short
 	}
@@ -97,11 +102,15 @@ func parseList(b []byte) ([]ace, error) {
 		if len(b) < entryHeaderBytes {
 			return nil, short
 		}
-		kind, flags, size := b[0], b[1], int(le.Uint16(b[2:]))
+		kind := b[0]
+		flags := b[1]
+		size := int(le.Uint16(b[2:]))
 		if size < entryHeaderBytes || size > len(b) {
 			return nil, short
 		}
-		if entry, decides := parseEntry(kind, b[entryHeaderBytes:size]); decides && flags&flagInheritOnly == 0 {
+		entry, decides := parseEntry(kind, b[entryHeaderBytes:size])
+		inheritOnly := flags&flagInheritOnly != 0
+		if decides && !inheritOnly {
 			entries = append(entries, entry)
 		}
 		b = b[size:]
@@ -125,7 +134,8 @@ func parseEntry(kind byte, body []byte) (entry ace, decides bool) {
 	if len(body) < 8 {
 		return unreadableEntry(entry.allow), true
 	}
-	entry.opaque, entry.mask = kind > typeDeny, le.Uint32(body)
+	entry.opaque = kind > typeDeny
+	entry.mask = le.Uint32(body)
 	sidAt := 4
 	switch kind {
 	case typeAllowObject, typeDenyObject, typeAllowCallbackObject, typeDenyCallbackObject:
@@ -134,7 +144,8 @@ func parseEntry(kind byte, body []byte) (entry ace, decides bool) {
 		sidAt += 4 + guidBytes*int(present&1+present>>1&1)
 	}
 	var err error
-	if entry.sid, _, err = identity.ParseSID(body[min(sidAt, len(body)):]); err != nil {
+	entry.sid, _, err = identity.ParseSID(body[min(sidAt, len(body)):])
+	if err != nil {
 		return unreadableEntry(entry.allow), true
 	}
 	return entry, true

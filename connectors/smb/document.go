@@ -12,8 +12,8 @@ import (
 	"github.com/aclsync/aclsync/identity/policy"
 )
 
-// A sighting is a Document's Ref: what its policy was made from.
-type sighting struct {
+// A listedFile is a Document's Ref: what its policy was made from.
+type listedFile struct {
 	descriptor []byte
 	// numbered says that the listing gave a file id. Some servers give one only for an open file.
 	numbered bool
@@ -24,7 +24,7 @@ func (s *source) document(id string, stat *smb2.FileStat, descriptor []byte, p p
 		ID: id, Version: s.version(stat), Policy: p,
 		Title: path.Base(id), Path: id, URL: s.at.url + (&url.URL{Path: "/" + id}).EscapedPath(),
 		Size: stat.EndOfFile, Modified: stat.LastWriteTime.UTC(),
-		Ref: sighting{descriptor, stat.FileId != 0},
+		Ref: listedFile{descriptor, stat.FileId != 0},
 	}
 }
 

@@ -40,7 +40,7 @@ func (f *folder) within(entry *smb2.FileStat) bool {
 	return false
 }
 
-// A reading of a folder starts again on a new connection if its own is lost.
+// A reading is the progress through one folder. It starts again on a new connection if its own is lost.
 type reading struct {
 	*walk
 	folder *folder
@@ -60,7 +60,8 @@ func (r *reading) read(ctx context.Context, c *connection) error {
 		return asRefusal(err)
 	}
 	defer c.release(ctx, handle)
-	if r.inside = r.folder.gates; r.folder.parent == nil {
+	r.inside = r.folder.gates
+	if r.folder.parent == nil {
 		r.folder.stat, err = c.statOpen(ctx, handle)
 	} else {
 		r.inside, err = r.enter(ctx, c, r.inside, path)
@@ -82,7 +83,8 @@ func (r *reading) read(ctx context.Context, c *connection) error {
 // the library's parsing of those, in case one of them is what broke the earlier ones.
 func (r *reading) page(ctx context.Context, c *connection, handle *smb2.File) (entries []smb2.DirEntryPlus, err error) {
 	err = c.step(ctx, func() error {
-		if r.folder.wanted.tree && r.attempts <= attempts/2 {
+		earlyAttempt := r.attempts <= attempts/2
+		if r.folder.wanted.tree && earlyAttempt {
 			entries, err = handle.ReaddirPlus(pageSize, ownerAndList)
 			return err
 		}
@@ -98,12 +100,15 @@ func (r *reading) page(ctx context.Context, c *connection, handle *smb2.File) (e
 // take deals with one entry. Its error ends this attempt at the folder.
 func (r *reading) take(ctx context.Context, c *connection, entry smb2.DirEntryPlus) error {
 	stat := entry.FileInfo.(*smb2.FileStat)
-	id, key := join(r.folder.id, stat.FileName), maphash.String(nameSeed, stat.FileName)
+	id := join(r.folder.id, stat.FileName)
+	key := maphash.String(nameSeed, stat.FileName)
 	wanted := r.folder.wanted.of(stat.FileName, isFolder(stat))
-	if _, done := r.done[key]; done || wanted == nil || !r.filter.wants(id, isFolder(stat)) {
+	_, done := r.done[key]
+	if done || wanted == nil || !r.filter.wants(id, isFolder(stat)) {
 		return nil
 	}
-	switch link := linkError(stat); {
+	link := linkError(stat)
+	switch {
 	case !validName(stat.FileName):
 		r.sink.Warn(r.folder.id, fmt.Sprintf("%q is not a name that Windows can open, so it is left out", stat.FileName))
 	case link != nil:
@@ -139,7 +144,7 @@ func (r *reading) file(ctx context.Context, c *connection, id string, stat *smb2
 	case err != nil:
 		r.sink.Refused(connectors.Scope{ID: id}, asRefusal(err))
 	default:
-		if err = r.sink.Document(r.document(id, stat, descriptor, p)); err != nil {
+		if err := r.sink.Document(r.document(id, stat, descriptor, p)); err != nil {
 			r.stop(err)
 			return context.Cause(ctx)
 		}

@@ -53,10 +53,12 @@ type download struct {
 
 func (d *download) start(c *connection, listed connectors.Document) (err error) {
 	*d = download{source: d.source, ctx: d.ctx, conn: c}
-	if d.handle, err = c.open(d.ctx, d.at.path(listed.ID)); err != nil {
+	d.handle, err = c.open(d.ctx, d.at.path(listed.ID))
+	if err != nil {
 		return d.openError(err)
 	}
-	if err = d.describe(listed); err != nil {
+	err = d.describe(listed)
+	if err != nil {
 		c.release(d.ctx, d.handle)
 	}
 	return err
@@ -76,7 +78,7 @@ func (d *download) openError(err error) error {
 }
 
 // describe reads a small file at once. If it is then still as it was listed, the listing serves as
-// the look before the reading, which saves a request.
+// the check of its permissions before the read, which saves a request.
 func (d *download) describe(listed connectors.Document) (err error) {
 	if listed.Size < chunkBytes {
 		if err := d.readChunk(listed.Size); err != nil {
@@ -90,24 +92,29 @@ func (d *download) describe(listed connectors.Document) (err error) {
 	if err != nil {
 		return inDoubt(err)
 	}
-	seen, _ := listed.Ref.(sighting)
+	seen, _ := listed.Ref.(listedFile)
 	if !seen.numbered {
 		stat.FileId = 0
 	}
-	if d.described = listed; d.version(stat) == listed.Version && bytes.Equal(d.descriptor, seen.descriptor) {
+	d.described = listed
+	asListed := d.version(stat) == listed.Version && bytes.Equal(d.descriptor, seen.descriptor)
+	if asListed {
 		return nil
 	}
-	d.unread, d.offset, d.whole = nil, 0, false
-	return inDoubt(d.describeAfresh(listed.ID, stat))
+	d.unread = nil
+	d.offset = 0
+	d.whole = false
+	return inDoubt(d.describeAgain(listed.ID, stat))
 }
 
-// describeAfresh trusts nothing from the listing, since the way to a changed file may have changed too.
-func (d *download) describeAfresh(id string, stat *smb2.FileStat) error {
+// describeAgain trusts nothing from the listing, since the way to a changed file may have changed too.
+func (d *download) describeAgain(id string, stat *smb2.FileStat) error {
 	v, err := d.survey(d.ctx, d.conn, func(string, string) {})
 	if err != nil {
 		return err
 	}
-	gates, path := v.top, d.at.folder
+	gates := v.top
+	path := d.at.folder
 	for name := range strings.SplitSeq(id, "/") {
 		path = join(path, name)
 		step, err := d.conn.stat(d.ctx, path)
@@ -126,7 +133,7 @@ func (d *download) describeAfresh(id string, stat *smb2.FileStat) error {
 	return err
 }
 
-// inDoubt marks an error that leaves the permissions unknown. It can still be told for an errLost.
+// inDoubt marks an error that leaves the permissions unknown. An errLost in it can still be detected.
 func inDoubt(err error) error {
 	if err == nil || errors.Is(err, connectors.ErrRefused) {
 		return err
@@ -136,7 +143,8 @@ func inDoubt(err error) error {
 
 // readChunk asks for one byte more than is expected, so that a short answer shows the end.
 func (d *download) readChunk(expected int64) error {
-	if size := min(max(expected, 4095)+1, chunkBytes); int64(len(d.buffer)) < size {
+	size := min(max(expected, 4095)+1, chunkBytes)
+	if int64(len(d.buffer)) < size {
 		d.buffer = make([]byte, size)
 	}
 	return d.conn.step(d.ctx, func() error {
@@ -144,7 +152,9 @@ func (d *download) readChunk(expected int64) error {
 		if err != nil && err != io.EOF { //nolint:errorlint // A broken connection's error may wrap an EOF.
 			return err
 		}
-		d.unread, d.offset, d.whole = d.buffer[:n], d.offset+int64(n), n < len(d.buffer)
+		d.unread = d.buffer[:n]
+		d.offset = d.offset + int64(n)
+		d.whole = n < len(d.buffer)
 		return nil
 	})
 }
@@ -152,8 +162,10 @@ func (d *download) readChunk(expected int64) error {
 // Read implements io.Reader.
 func (d *download) Read(p []byte) (int, error) {
 	if len(d.unread) == 0 && !d.whole {
-		if d.err = d.advance(); d.err != nil {
-			d.unread, d.whole = nil, true
+		d.err = d.advance()
+		if d.err != nil {
+			d.unread = nil
+			d.whole = true
 		}
 	}
 	if len(d.unread) == 0 {

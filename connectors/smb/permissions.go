@@ -52,7 +52,7 @@ func (d descriptor) rules(rights []right, names *trustees) []rule {
 			continue
 		}
 		// An owner may always read the permissions, unless OWNER RIGHTS says what owners may do.
-		if r == readControl && d.owner != "" && !slices.ContainsFunc(d.entries, func(e ace) bool { return e.sid == identity.SIDOwnerRights }) {
+		if r == readControl && d.owner != "" && !d.namesOwnerRights() {
 			entries = append(names.appendEntries(nil, d.owner, true), entries...)
 		}
 		rules = append(rules, rule{r, entries})
@@ -60,19 +60,27 @@ func (d descriptor) rules(rights []right, names *trustees) []rule {
 	return rules
 }
 
+func (d descriptor) namesOwnerRights() bool {
+	return slices.ContainsFunc(d.entries, func(e ace) bool { return e.sid == identity.SIDOwnerRights })
+}
+
+// deciding returns the entries that decide one right. An entry in doubt can deny, but never allow.
 func (d descriptor) deciding(r right, names *trustees) (entries []policy.Entry) {
 	for _, e := range d.entries {
 		sid := e.sid
 		if sid == identity.SIDOwnerRights {
 			sid = d.owner
 		}
-		switch {
-		case !e.covers(r), e.allow && (e.opaque || sid == ""):
-		case sid == "":
-			entries = append(entries, policy.Deny(identity.Everyone))
-		default:
-			entries = names.appendEntries(entries, sid, e.allow)
+		doubtfulAllow := e.allow && (e.opaque || sid == "")
+		if !e.covers(r) || doubtfulAllow {
+			continue
 		}
+		if sid == "" {
+			// The entry denies an owner who is unknown.
+			entries = append(entries, policy.Deny(identity.Everyone))
+			continue
+		}
+		entries = names.appendEntries(entries, sid, e.allow)
 	}
 	return entries
 }

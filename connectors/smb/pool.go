@@ -5,6 +5,8 @@ import (
 	"errors"
 	"sync"
 	"time"
+
+	"github.com/aclsync/aclsync/internal/pause"
 )
 
 const (
@@ -54,7 +56,8 @@ func (p *pool) keep(ctx context.Context, work func(*connection) error) (*connect
 	for attempt := 1; ; attempt++ {
 		c, err := p.get(ctx)
 		if err == nil {
-			if err = work(c); err == nil {
+			err = work(c)
+			if err == nil {
 				return c, nil
 			}
 			p.put(c)
@@ -66,9 +69,7 @@ func (p *pool) keep(ctx context.Context, work func(*connection) error) (*connect
 			return nil, err
 		}
 		p.dropIdle() // They have probably gone the same way.
-		select {
-		case <-time.After(time.Duration(attempt-1) * retryPause):
-		case <-ctx.Done():
+		if !pause.For(ctx, time.Duration(attempt-1)*retryPause) {
 			return nil, context.Cause(ctx)
 		}
 	}
@@ -86,7 +87,8 @@ func (p *pool) recentOutage() error {
 func (p *pool) setOutage(err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.outage, p.outageAt = err, time.Now()
+	p.outage = err
+	p.outageAt = time.Now()
 }
 
 func (p *pool) get(ctx context.Context) (*connection, error) {
@@ -120,7 +122,8 @@ func (p *pool) takeIdle() *connection {
 func (p *pool) put(c *connection) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if left := maxAge - time.Since(c.made); p.closed || left <= 0 || c.life.Err() != nil {
+	left := maxAge - time.Since(c.made)
+	if p.closed || left <= 0 || c.life.Err() != nil {
 		c.close()
 	} else {
 		p.idle[c] = time.AfterFunc(left, c.close)

@@ -24,10 +24,15 @@ type service struct {
 const (
 	ndrSyntax = "\x04\x5d\x88\x8a\xeb\x1c\xc9\x11\x9f\xe8\x08\x00\x2b\x10\x48\x60\x02\x00\x00\x00"
 
-	packetRequest, packetResponse, packetFault, packetBind, packetBindAck = 0, 2, 3, 11, 12
+	packetRequest  = 0
+	packetResponse = 2
+	packetFault    = 3
+	packetBind     = 11
+	packetBindAck  = 12
 
-	firstFragment, lastFragment = 1, 2
-	littleEndian                = 0x10
+	firstFragment = 1
+	lastFragment  = 2
+	littleEndian  = 0x10
 
 	packetHeaderBytes = 16
 	callHeaderBytes   = 8
@@ -107,7 +112,8 @@ func (p *pipe) exchange(kind, answerKind byte, body []byte) (answer []byte, err 
 		case fragment[2] != answerKind:
 			return nil, errGarbled
 		}
-		if answer = append(answer, data...); fragment[3]&lastFragment != 0 {
+		answer = append(answer, data...)
+		if fragment[3]&lastFragment != 0 {
 			return answer, nil
 		}
 	}
@@ -134,7 +140,12 @@ func (p *pipe) fragment() ([]byte, error) {
 
 // callError interprets a fault, a Win32 error or an NTSTATUS.
 func callError(code uint32) error {
-	const denied, notSupported, invalidLevel, statusDenied = 5, 50, 124, 0xc0000022
+	const (
+		denied       = 5
+		notSupported = 50
+		invalidLevel = 124
+		statusDenied = 0xc0000022
+	)
 	switch code {
 	case denied, notSupported, invalidLevel, statusDenied, statusNotSupported:
 		return errWithheld
@@ -145,7 +156,8 @@ func callError(code uint32) error {
 // results returns a call's results if its status, which comes last, is success.
 func (call caller) results(operation uint16, arguments []byte) (*ndr, error) {
 	answer, err := call(operation, arguments)
-	switch end := len(answer) - 4; {
+	end := len(answer) - 4
+	switch {
 	case err != nil:
 		return nil, err
 	case end < 0:
@@ -165,7 +177,8 @@ type ndr struct {
 
 func (r *ndr) bytes(n uint64) []byte {
 	if n > uint64(len(r.rest)) {
-		r.rest, r.err = nil, errGarbled
+		r.rest = nil
+		r.err = errGarbled
 		return nil
 	}
 	taken := r.rest[:n]

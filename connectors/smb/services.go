@@ -13,20 +13,33 @@ var (
 
 // shareDescriptor calls the serverService's NetrShareGetInfo (MS-SRVS 3.1.4.10).
 func shareDescriptor(call caller, at location) ([]byte, error) {
-	const operation, level, anyPointer = 16, 502, 0x20000
+	const (
+		operation  = 16
+		level      = 502
+		anyPointer = 0x20000
+	)
 	arguments := appendString(le.AppendUint32(nil, anyPointer), `\\`+at.host)
 	r, err := call.results(operation, le.AppendUint32(appendString(arguments, at.share), level))
 	if err != nil {
 		return nil, err
 	}
-	if r.uint32() != level || r.uint32() == 0 {
+	answeredLevel := r.uint32()
+	infoPointer := r.uint32()
+	if answeredLevel != level || infoPointer == 0 {
 		return nil, errGarbled
 	}
 	var info [10]uint32
 	for i := range info {
 		info[i] = r.uint32()
 	}
-	const name, remark, path, password, descriptor = 0, 2, 6, 7, 9
+	// These are the positions of the pointers in info.
+	const (
+		name       = 0
+		remark     = 2
+		path       = 6
+		password   = 7
+		descriptor = 9
+	)
 	for _, field := range []int{name, remark, path, password} {
 		r.skipString(info[field])
 	}
@@ -41,7 +54,12 @@ func shareDescriptor(call caller, at location) ([]byte, error) {
 // localPrefixes asks the securityService which SIDs are the server's own. It is a domain
 // controller, and so has none, if its accounts are its domain's (MS-LSAD 3.1.4.4).
 func localPrefixes(call caller) ([]string, error) {
-	const openPolicy, viewLocalInformation, primaryDomain, accountDomain = 44, 1, 3, 5
+	const (
+		openPolicy           = 44
+		viewLocalInformation = 1
+		primaryDomain        = 3
+		accountDomain        = 5
+	)
 	arguments := make([]byte, 28) // No server name, and empty attributes after their length.
 	arguments[4] = 24
 	r, err := call.results(openPolicy, le.AppendUint32(arguments, viewLocalInformation))
@@ -54,7 +72,8 @@ func localPrefixes(call caller) ([]string, error) {
 	}
 	domain, errDomain := domainSID(call, handle, primaryDomain)
 	own, errOwn := domainSID(call, handle, accountDomain)
-	switch err := cmp.Or(errDomain, errOwn); {
+	err = cmp.Or(errDomain, errOwn)
+	switch {
 	case err != nil:
 		return nil, err
 	case own == "":
@@ -72,12 +91,16 @@ func domainSID(call caller, handle []byte, class uint16) (identity.Principal, er
 	if err != nil {
 		return "", err
 	}
-	if r.uint32() == 0 || uint16(r.uint32()) != class {
+	infoPointer := r.uint32()
+	answeredClass := uint16(r.uint32())
+	if infoPointer == 0 || answeredClass != class {
 		return "", errGarbled
 	}
 	r.uint32() // The name's lengths.
-	name, hasSID := r.uint32(), r.uint32() != 0
-	if r.skipString(name); !hasSID {
+	name := r.uint32()
+	hasSID := r.uint32() != 0
+	r.skipString(name)
+	if !hasSID {
 		return "", r.err
 	}
 	r.uint32() // The number of the SID's parts, which it repeats.

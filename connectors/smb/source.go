@@ -14,7 +14,7 @@ import (
 type source struct {
 	at     location
 	filter filter
-	// localGroups is nil if the key is not set.
+	// localGroups is nil without the local_groups setting.
 	localGroups   map[identity.Principal][]identity.Principal
 	checkTraverse bool
 	hasReaders    bool
@@ -37,7 +37,7 @@ func (*source) Kinds() []identity.Kind { return []identity.Kind{identity.KindSID
 // Check implements connectors.Source.
 func (s *source) Check(ctx context.Context) error {
 	s.forgetOutages()
-	return s.placed(s.listing.do(ctx, func(c *connection) error {
+	return s.withURL(s.listing.do(ctx, func(c *connection) error {
 		if _, err := s.survey(ctx, c, func(string, string) {}); err != nil {
 			return err
 		}
@@ -57,7 +57,8 @@ func (s *source) List(ctx context.Context, sink connectors.Sink) error {
 // ScopeOf implements connectors.Fetcher. Only the server knows whether an id is a file or a
 // folder, and a tree covers both.
 func (*source) ScopeOf(id string) (connectors.Scope, error) {
-	if id = strings.TrimSuffix(id, "/"); !validPath(id) {
+	id = strings.TrimSuffix(id, "/")
+	if !validPath(id) {
 		return connectors.Scope{}, fmt.Errorf("%q is not a path below the source's root with forward slashes, such as HR/Leave.docx", id)
 	}
 	return connectors.Scope{ID: id, Tree: true}, nil
@@ -76,7 +77,7 @@ func (s *source) forgetOutages() {
 	s.reading.setOutage(nil)
 }
 
-func (s *source) placed(err error) error {
+func (s *source) withURL(err error) error {
 	if err == nil {
 		return nil
 	}

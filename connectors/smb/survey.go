@@ -53,7 +53,8 @@ func (s *source) survey(ctx context.Context, c *connection, warn func(place, mes
 	for name := range strings.SplitSeq(strings.TrimSuffix("/"+s.at.folder, "/"), "/") {
 		path = join(path, name)
 		var err error
-		if v.top, err = v.enter(ctx, c, v.top, path); err != nil {
+		v.top, err = v.enter(ctx, c, v.top, path)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -100,7 +101,7 @@ func (v *survey) readShare(ctx context.Context, c *connection) error {
 	return err
 }
 
-// findRoot tells a root that is missing from files that were deleted.
+// findRoot fails if the root is missing, so that its files are not taken for deleted.
 func (s *source) findRoot(ctx context.Context, c *connection) error {
 	root, err := c.stat(ctx, s.at.folder)
 	switch {
@@ -135,11 +136,14 @@ func (v *survey) filePolicy(gates policy.Policy, id string, raw []byte) (policy.
 	rules, known := v.files[string(raw)]
 	if !known {
 		var err error
-		if rules, err = v.rules(id, raw, fileRights); err != nil {
+		rules, err = v.rules(id, raw, fileRights)
+		if err != nil {
 			return nil, err
 		}
-		if v.filesBytes += len(raw); v.filesBytes > maxCacheBytes {
-			v.files, v.filesBytes = map[string][]rule{}, 0
+		v.filesBytes += len(raw)
+		if v.filesBytes > maxCacheBytes {
+			v.files = map[string][]rule{}
+			v.filesBytes = 0
 		}
 		v.files[string(raw)] = rules
 	}
@@ -161,7 +165,8 @@ func (v *survey) rules(place string, raw []byte, rights []right) ([]rule, error)
 }
 
 func (v *survey) warnOnce(about any, place, message string) {
-	if _, before := v.warned.LoadOrStore(about, true); !before {
+	_, alreadyWarned := v.warned.LoadOrStore(about, true)
+	if !alreadyWarned {
 		v.warn(place, message)
 	}
 }

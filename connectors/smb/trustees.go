@@ -40,12 +40,16 @@ func (t *trustees) appendEntries(entries []policy.Entry, sid identity.Principal,
 		if local {
 			t.unlisted(p)
 		}
+		membersUnknown := local || hasAnyPrefix(p, unknowablePrefixes)
+		heldByAll := p == identity.SIDEveryone || p == identity.SIDAuthenticatedUsers || p == identity.SIDNetwork
 		switch {
 		case local && allow:
 			continue
-		case local, !allow && hasAnyPrefix(p, unknowablePrefixes),
-			// Every account holds these, so the engine's guard against mass openings must see them.
-			p == identity.SIDEveryone, p == identity.SIDAuthenticatedUsers, p == identity.SIDNetwork:
+		case membersUnknown && !allow:
+			// Anyone might hold it, so everyone is denied.
+			p = identity.Everyone
+		case heldByAll:
+			// The sync's guard against making many documents public must recognise these.
 			p = identity.Everyone
 		}
 		entries = append(entries, policy.Entry{Principal: p, Allow: allow})

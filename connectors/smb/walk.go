@@ -21,11 +21,11 @@ func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink conn
 	})
 	if isRefusal(err) {
 		for _, scope := range scopes {
-			sink.Refused(scope, s.placed(err))
+			sink.Refused(scope, s.withURL(err))
 		}
 	}
 	if err != nil {
-		return s.placed(err)
+		return s.withURL(err)
 	}
 	w := &walk{survey: v, sink: sink, spare: make(chan struct{}, cap(s.listing.slots)-1)}
 	walking, stop := context.WithCancelCause(ctx)
@@ -37,7 +37,7 @@ func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink conn
 		return context.Cause(walking)
 	}
 	// Had the root moved meanwhile, all that was still to come would have looked deleted.
-	return s.placed(s.listing.do(ctx, func(c *connection) error { return s.findRoot(ctx, c) }))
+	return s.withURL(s.listing.do(ctx, func(c *connection) error { return s.findRoot(ctx, c) }))
 }
 
 // A selection says what is wanted of a file or folder.
@@ -60,7 +60,10 @@ func selectionOf(scopes []connectors.Scope) *selection {
 			}
 			at = at.below[name]
 		}
-		at.tree, at.file = at.tree || scope.Tree, true
+		at.file = true
+		if scope.Tree {
+			at.tree = true
+		}
 	}
 	return root
 }
@@ -70,7 +73,13 @@ func (s *selection) of(name string, isFolder bool) *selection {
 	if s.tree {
 		return s
 	}
-	if entry := s.below[name]; entry != nil && (isFolder && (entry.tree || entry.below != nil) || !isFolder && entry.file) {
+	entry := s.below[name]
+	if entry == nil {
+		return nil
+	}
+	wantedFolder := isFolder && (entry.tree || entry.below != nil)
+	wantedFile := !isFolder && entry.file
+	if wantedFolder || wantedFile {
 		return entry
 	}
 	return nil
@@ -101,7 +110,7 @@ func (w *walk) visit(ctx context.Context, f *folder) {
 		w.sink.Refused(connectors.Scope{ID: f.id, Tree: true}, err)
 		return
 	case errors.Is(err, errLogin), err != nil && !connected:
-		w.stop(w.placed(err)) // Every other folder would fail alike, and more logins could lock the account.
+		w.stop(w.withURL(err)) // Every other folder would fail alike, and more logins could lock the account.
 		return
 	case errors.Is(err, errLink):
 		w.sink.Warn(f.id, errLink.Error())

@@ -80,7 +80,8 @@ type file struct {
 }
 
 func (f *file) touch(now time.Time) {
-	if f.last = now; f.first.IsZero() {
+	f.last = now
+	if f.first.IsZero() {
 		f.first = now
 	}
 }
@@ -90,7 +91,7 @@ func (f *file) flush() {
 	f.report()
 }
 
-// notice believes an event that names a file, since an edit can keep the size and the time.
+// notice counts every event that names a file as a change, since an edit can keep the size and the time.
 func (w *watcher) notice(event fsnotify.Event) {
 	for _, f := range w.files {
 		if filepath.Clean(event.Name) == f.target {
@@ -128,7 +129,8 @@ func (w *watcher) follow(folders []string) {
 		}
 	}
 	for _, folder := range folders {
-		if err := w.notifier.Add(folder); err != nil && !errors.Is(err, fs.ErrNotExist) && !w.warned {
+		err := w.notifier.Add(folder)
+		if err != nil && !errors.Is(err, fs.ErrNotExist) && !w.warned {
 			w.warned = true
 			w.log.Warn("cannot watch a folder, so its files are looked at every second; on Linux, see the sysctl fs.inotify.max_user_watches",
 				zap.String("folder", folder), zap.Error(err))
@@ -143,7 +145,8 @@ func (w *watcher) report(now time.Time) time.Duration {
 		if f.first.IsZero() {
 			continue
 		}
-		if left := min(f.last.Add(settle).Sub(now), f.first.Add(patience).Sub(now)); left > 0 {
+		left := min(f.last.Add(settle).Sub(now), f.first.Add(patience).Sub(now))
+		if left > 0 {
 			wait = min(wait, left)
 		} else {
 			f.flush()
