@@ -33,7 +33,7 @@ linters:
             - github.com/aclsync/aclsync/identity$
             - github.com/aclsync/aclsync/identity/policy$
             - github.com/aclsync/aclsync/internal/textfile$
-            - github.com/aclsync/aclsync/internal/filewatch$
+            - github.com/aclsync/aclsync/internal/signature$
             - github.com/aclsync/aclsync/internal/pause$
             - github.com/aclsync/aclsync/connectors/internal/
           deny:
