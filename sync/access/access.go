@@ -1,4 +1,13 @@
 // Package access keeps a source's `.search-acl-filter-` index equal to who holds which tokens.
+//
+// A run reads the source's people, expands their groups into a roster, and takes one of three ways:
+//
+//   - A complete listing goes through reconcile.go. conclusion.go decides who is removed, and then
+//     everybody else gets the document that document.go and grants.go build.
+//   - An incomplete listing goes through losttokens.go, which only takes access away.
+//   - A targeted run, for the people whom a webhook named, goes through userpass.go.
+//
+// All three write through writer.go, which also ends the keys of those who have left.
 package access
 
 import (
@@ -31,18 +40,27 @@ type Sync struct {
 // A Reader reads the source's people, like connectors.Directory's Identities.
 type Reader func(context.Context) (identity.Listing, error)
 
-// A pass is one comparison of a reading with the index.
+// A pass is one comparison of a listing with the index.
 type pass struct {
-	Sync
-	overlap  *run.Pass
-	index    string
-	absent   bool // a dry run found no index
+	store   *store.Store
+	keys    *keys.Manager
+	source  *sources.Source
+	options run.Options
+	overlap *run.Pass
+	tally   *run.Tally
+
+	index string
+	// noIndex says that a dry run found no index.
+	noIndex bool
+
 	now      time.Time
 	listing  identity.Listing
 	roster   *identity.Roster
 	policies []store.StoredPolicy
-	tally    *run.Tally
-	writer   *writer
+
+	// contested says that, in the current attempt, a document had been written by someone else, or
+	// by us in a request that was sent twice.
+	contested atomic.Bool
 	// superseded says that some people were left to a newer run, which may not know of every policy.
 	superseded atomic.Bool
 	// stopped says why the source must not be served.
@@ -51,7 +69,7 @@ type pass struct {
 	before *run.Audience
 }
 
-// Run reads the people and writes what differs. That is in force when it returns.
+// Run reads the people and writes what differs. The changes are in force when it returns.
 func (s Sync) Run(ctx context.Context, read Reader, tally *run.Tally) error {
 	ours, err := s.Passes.Enter(ctx, false)
 	if err != nil {
@@ -59,7 +77,9 @@ func (s Sync) Run(ctx context.Context, read Reader, tally *run.Tally) error {
 	}
 	defer ours.Leave()
 	listing, readErr := read(ctx)
-	if readErr != nil && (len(listing.Users) == 0 || ctx.Err() != nil) {
+	complete := readErr == nil
+	unusable := len(listing.Users) == 0 || ctx.Err() != nil
+	if !complete && unusable {
 		return readErr
 	}
 	p, err := s.newPass(ctx, ours, listing, tally)
@@ -70,25 +90,40 @@ func (s Sync) Run(ctx context.Context, read Reader, tally *run.Tally) error {
 		tally.Warn("", warning)
 	}
 	compare := p.reconcile
-	if readErr != nil {
+	if !complete {
 		tally.Incomplete(fmt.Errorf("%w; until the reading is complete, nobody gains access and nobody unseen is removed", readErr))
-		compare = p.restrict
+		compare = p.dropLostTokens
 		if s.Options.DryRun {
 			tally.Preview(run.Preview{}, readErr)
 		}
 	}
-	if err = p.repeat(ctx, tally, compare); err == nil && !s.Options.DryRun {
-		err = p.record(ctx, tally.HeldFor(), readErr == nil)
+	if err := p.repeat(ctx, compare); err != nil {
+		return err
 	}
-	if err == nil && p.before != nil {
+	if !s.Options.DryRun {
+		if err := p.record(ctx, tally.HeldFor(), complete); err != nil {
+			return err
+		}
+	}
+	if p.before != nil {
 		tally.Preview(p.preview(ctx))
 	}
-	return err
+	return nil
 }
 
 func (s Sync) newPass(ctx context.Context, ours *run.Pass, listing identity.Listing, tally *run.Tally) (*pass, error) {
-	p := &pass{Sync: s, overlap: ours, tally: tally, index: store.AccessIndex(s.Source.Name), listing: listing}
-	var expanding sync.WaitGroup // It goes on while we wait for the cluster.
+	p := &pass{
+		store:   s.Store,
+		keys:    s.Keys,
+		source:  s.Source,
+		options: s.Options,
+		overlap: ours,
+		tally:   tally,
+		index:   store.AccessIndex(s.Source.Name),
+		listing: listing,
+	}
+	// The groups are expanded while we wait for the cluster.
+	var expanding sync.WaitGroup
 	expanding.Go(func() { p.roster = s.Source.Roster(listing) })
 	defer expanding.Wait()
 	exists, err := s.Store.Claim(ctx, store.KindAccess, s.Source.Name, store.ClaimOptions{Adopt: s.Options.Adopt, OnlyLook: s.Options.DryRun})
@@ -96,23 +131,24 @@ func (s Sync) newPass(ctx context.Context, ours *run.Pass, listing identity.List
 		return nil, err
 	}
 	tally.Seen.Store(int64(len(listing.Users)))
-	p.absent, p.now = !exists, time.Now()
+	p.noIndex = !exists
+	p.now = time.Now()
 	p.policies, err = s.Store.Policies(ctx, s.Source.Name, true)
 	return p, err
 }
 
 // repeat calls compare until none of its writes meets a conflict.
-func (p *pass) repeat(ctx context.Context, tally *run.Tally, compare func(context.Context) error) error {
-	p.tally = tally
+func (p *pass) repeat(ctx context.Context, compare func(context.Context) error) error {
+	tally := p.tally
 	for range 1 + maxRepeats {
 		if err := p.refresh(ctx); err != nil {
 			return err
 		}
-		p.writer = &writer{pass: p}
+		p.contested.Store(false)
 		if err := compare(ctx); err != nil {
 			return err
 		}
-		if !p.writer.contested.Load() {
+		if !p.contested.Load() {
 			return p.refresh(ctx)
 		}
 		p.tally = tally.Repeat()
@@ -121,55 +157,29 @@ func (p *pass) repeat(ctx context.Context, tally *run.Tally, compare func(contex
 }
 
 func (p *pass) refresh(ctx context.Context) error {
-	if p.absent {
+	if p.noIndex {
 		return nil
 	}
-	return p.Store.Cluster.Refresh(ctx, p.index)
+	return p.store.Cluster.Refresh(ctx, p.index)
 }
 
+// record stores what the run concluded in the source's state.
 func (p *pass) record(ctx context.Context, held string, complete bool) error {
+	result := outcome{
+		complete: complete,
+		held:     held,
+		stopped:  p.stopped,
+		doubtful: deniesUnreadGroup(p.roster, p.policies),
+		deadline: nextDeadline(p.roster.People, p.policies, p.now),
+	}
 	if p.superseded.Load() {
 		p.tally.Retry()
-	} else if complete && p.stopped == "" {
-		var granted []string
-		for _, stored := range p.policies {
-			if !stored.Granted {
-				granted = append(granted, stored.Token)
-			}
-		}
-		if err := p.Store.MarkGranted(ctx, p.Source.Name, granted); err != nil {
+	} else if result.applied() {
+		if err := p.store.MarkGranted(ctx, p.source.Name, ungranted(p.policies)); err != nil {
 			return err
 		}
 	}
-	return p.Store.UpdateState(ctx, p.Source.Name, func(state *store.SourceState) {
-		side := &state.Access
-		side.Deadline = p.nextDeadline()
-		if complete {
-			side.Held, side.Stopped = held, p.stopped
-		}
-		side.Doubtful = !complete || p.doubtful()
-		if complete && p.stopped == "" {
-			side.Complete = time.Now().UTC()
-		}
+	return p.store.UpdateState(ctx, p.source.Name, func(state *store.SourceState) {
+		state.Access = result.update(state.Access, time.Now())
 	})
-}
-
-// nextDeadline returns when an entry or an account next expires, or the zero time.
-func (p *pass) nextDeadline() (next time.Time) {
-	consider := func(at time.Time) {
-		if at.After(p.now) && (next.IsZero() || at.Before(next)) {
-			next = at.UTC()
-		}
-	}
-	for _, stored := range p.policies {
-		for _, at := range stored.Policy.Deadlines(p.now) {
-			consider(at)
-		}
-	}
-	for _, person := range p.roster.People {
-		if !person.Disabled {
-			consider(person.Expires)
-		}
-	}
-	return next
 }

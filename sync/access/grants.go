@@ -31,7 +31,10 @@ func newEvaluator(roster *identity.Roster, policies []store.StoredPolicy) *evalu
 		}
 	}
 	e.holders[identity.Everyone].AddRange(0, uint64(len(roster.People)))
-	for i := 0; i < len(roster.People) && len(policies) > 0; i++ {
+	if len(policies) == 0 {
+		return e
+	}
+	for i := range roster.People {
 		for _, principal := range roster.Holds(i) {
 			if holders := e.holders[principal]; holders != nil {
 				holders.Add(uint32(i))
@@ -41,8 +44,8 @@ func newEvaluator(roster *identity.Roster, policies []store.StoredPolicy) *evalu
 	return e
 }
 
-// passers is policy.Policy's Allows for everybody.
-func (e *evaluator) passers(p policy.Policy, at time.Time) *roaring.Bitmap {
+// allowed returns the people for whom p.Allows is true at the given time.
+func (e *evaluator) allowed(p policy.Policy, at time.Time) *roaring.Bitmap {
 	if len(p) == 0 {
 		return roaring.New()
 	}
@@ -65,14 +68,14 @@ func (e *evaluator) passers(p policy.Policy, at time.Time) *roaring.Bitmap {
 
 // A cohort is the people who get one grant.
 type cohort struct {
-	grant
+	grant  grant
 	people roaring.IntPeekable
 }
 
 // cohorts says who gets a policy's token: those who pass now and hold none of its plain principals.
 func (e *evaluator) cohorts(stored store.StoredPolicy, now time.Time) (cohorts []cohort) {
 	p := stored.Policy.Distrusting(e.roster.Unread)
-	remaining := e.passers(p, now)
+	remaining := e.allowed(p, now)
 	for _, plain := range stored.Policy.Compile().Plain {
 		remaining.AndNot(e.holders[plain])
 	}
@@ -81,8 +84,9 @@ func (e *evaluator) cohorts(stored store.StoredPolicy, now time.Time) (cohorts [
 			cohorts = append(cohorts, cohort{grant{Token: stored.Token, At: until.UTC()}, people.Iterator()})
 		}
 	}
+	// Those who stop passing at a deadline get the token until then, and the rest get it for good.
 	for _, deadline := range stored.Policy.Deadlines(now) {
-		later := e.passers(p, deadline)
+		later := e.allowed(p, deadline)
 		add(roaring.AndNot(remaining, later), deadline)
 		remaining.And(later)
 	}
@@ -90,8 +94,8 @@ func (e *evaluator) cohorts(stored store.StoredPolicy, now time.Time) (cohorts [
 	return cohorts
 }
 
-// eachPerson calls visit with the grants of every person of the roster, in order. It turns the
-// sets around a few people at a time, so that memory does not grow with people times policies.
+// eachPerson calls visit with the grants of every person of the roster, in order. It collects the
+// grants of a few people at a time, so that memory does not grow with people times policies.
 func eachPerson(roster *identity.Roster, policies []store.StoredPolicy, now time.Time, visit func(person int, grants []grant) error) error {
 	const step = 256
 	e := newEvaluator(roster, policies)

@@ -146,7 +146,7 @@ func TestAnIncompleteReadingTakesOnlyWhatItContradicts(t *testing.T) {
 	for _, stored := range before.policies {
 		policies[stored.Token] = stored.Policy
 	}
-	after.narrow(ann, 0, policies)
+	after.dropLostTokensOf(ann, 0, policies)
 	if want := []string{"aclsync:everyone", kept[0], "uid:1", "unseen"}; !slices.Equal(ann.Params().Tokens, want) {
 		t.Errorf("ann holds %v, want %v", ann.Params().Tokens, want)
 	}

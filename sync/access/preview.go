@@ -15,7 +15,8 @@ import (
 // given time would give a document.
 func Due(roster *identity.Roster, policies []store.StoredPolicy, now time.Time, visit func(user string, tokens []string)) {
 	_ = eachPerson(roster, policies, now, func(i int, grants []grant) error {
-		if person := &roster.People[i]; served(person, now) {
+		person := &roster.People[i]
+		if served(person, now) {
 			tokens, _ := tokensOf(roster.Holds(i), grants)
 			visit(person.UserID, tokens)
 		}
@@ -23,12 +24,12 @@ func Due(roster *identity.Roster, policies []store.StoredPolicy, now time.Time, 
 	})
 }
 
-// remember reads the stored people for a preview, before the run changes them.
-func (p *pass) remember(ctx context.Context) {
+// readAudience reads the stored people for a preview, before the run changes them.
+func (p *pass) readAudience(ctx context.Context) {
 	if p.before != nil {
 		return
 	}
-	before, err := run.StoredAudience(ctx, p.Store, p.Source.Name)
+	before, err := run.StoredAudience(ctx, p.store, p.source.Name)
 	if err != nil {
 		p.tally.Preview(run.Preview{}, err)
 		return
@@ -40,13 +41,13 @@ func (p *pass) remember(ctx context.Context) {
 func (p *pass) preview(ctx context.Context) (run.Preview, error) {
 	after := p.before.Next()
 	Due(p.roster, p.policies, p.now, after.Add)
-	alike := map[int64]*run.Move{}
-	err := p.Store.Documents(ctx, p.Source.Name, nil, func(d store.Listed) {
+	byTokens := map[int64]*run.Move{}
+	err := p.store.Documents(ctx, p.source.Name, nil, func(d store.Listed) {
 		key := store.Fingerprint(d.Tokens...)
-		if alike[key] == nil {
-			alike[key] = &run.Move{From: d.Tokens, To: d.Tokens}
+		if byTokens[key] == nil {
+			byTokens[key] = &run.Move{From: d.Tokens, To: d.Tokens}
 		}
-		alike[key].Add(1, d.ID)
+		byTokens[key].Add(1, d.ID)
 	})
-	return run.Compare(p.before, after, slices.Collect(maps.Values(alike))), err
+	return run.Compare(p.before, after, slices.Collect(maps.Values(byTokens))), err
 }

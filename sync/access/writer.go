@@ -9,39 +9,55 @@ import (
 	"github.com/aclsync/aclsync/identity/keys"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/run"
+	"github.com/aclsync/aclsync/internal/store"
 )
 
 // A write is one bulk item, and the count that it adds to.
 type write struct {
-	cluster.Op
+	op      cluster.Op
 	counter *atomic.Int64
 }
 
-type writer struct {
-	*pass
-	// contested says that a document was written by someone else, or by us in a request sent twice.
-	contested atomic.Bool
+func (p *pass) deletion(id string, was cluster.Version) write {
+	return write{op: cluster.Op{Action: cluster.Delete, ID: id, Was: was}, counter: &p.tally.Deleted}
 }
 
-// batching returns once every write that produce added has been answered.
-func (w *writer) batching(ctx context.Context, produce func(add func(write) error) error) error {
-	batcher := cluster.NewBatcher(ctx, w.send)
-	err := produce(func(item write) error { return batcher.Add(item, item.Size()) })
-	if closeErr := batcher.Close(); err == nil {
-		err = closeErr
+// put adds a write of the document, unless its fingerprint shows that it is stored already.
+func (p *pass) put(add func(write) error, id string, was cluster.Version, storedFingerprint int64, d *store.AccessDocument) error {
+	body, err := d.Seal(storedFingerprint)
+	switch {
+	case err != nil:
+		return fmt.Errorf("describe %s: %w", id, err)
+	case body == nil:
+		p.tally.Unchanged.Add(1)
+		return nil
+	case was.Exists():
+		return add(write{op: cluster.Op{ID: id, Was: was, Body: body}, counter: &p.tally.Updated})
+	default:
+		return add(write{op: cluster.Op{ID: id, Body: body}, counter: &p.tally.Created})
 	}
-	return err
+}
+
+// writeBatches sends the writes that produce adds, and returns once all have been answered.
+func (p *pass) writeBatches(ctx context.Context, produce func(add func(write) error) error) error {
+	batcher := cluster.NewBatcher(ctx, p.send)
+	err := produce(func(item write) error { return batcher.Add(item, item.op.Size()) })
+	closeErr := batcher.Close()
+	if err != nil {
+		return err
+	}
+	return closeErr
 }
 
 // revoke makes writes that take people's access away, and ends the keys that must end with them.
-func (w *writer) revoke(ctx context.Context, writes []write, departures []keys.Departure) error {
-	if w.Options.DryRun {
+func (p *pass) revoke(ctx context.Context, writes []write, departures []keys.Departure) error {
+	if p.options.DryRun {
 		departures = nil
 	}
-	// Keys first: once the documents are gone, a run that follows a crash would not know of them.
+	// Keys end first: once the documents are gone, a run that follows a crash would not know of them.
 	// If that fails, the documents go all the same, and the keys that are left open nothing.
-	before := w.Keys.Depart(ctx, w.Source.Name, departures)
-	err := w.batching(ctx, func(add func(write) error) error {
+	departErr := p.keys.Depart(ctx, p.source.Name, departures)
+	err := p.writeBatches(ctx, func(add func(write) error) error {
 		for _, item := range writes {
 			if err := add(item); err != nil {
 				return err
@@ -49,48 +65,68 @@ func (w *writer) revoke(ctx context.Context, writes []write, departures []keys.D
 		}
 		return nil
 	})
-	if err != nil || len(writes) == 0 && before == nil {
+	if err != nil {
 		return err
 	}
-	// Again, because another source of a key may have dropped the person at the same moment.
-	return w.Keys.Depart(ctx, w.Source.Name, departures)
+	if len(writes) == 0 && departErr == nil {
+		return nil
+	}
+	// Look at the keys again, because another source of a key may have dropped the person at the same moment.
+	return p.keys.Depart(ctx, p.source.Name, departures)
 }
 
-func (w *writer) send(ctx context.Context, writes []write) (err error) {
-	queued := len(writes)
-	writes, done := run.BeginWrite(w.overlap, writes, func(item write) string { return item.ID })
+// send makes one bulk request, without the people whom a newer run has taken over.
+func (p *pass) send(ctx context.Context, queued []write) error {
+	writes, done := run.BeginWrite(p.overlap, queued, func(item write) string { return item.op.ID })
 	defer done()
-	if len(writes) < queued {
-		w.superseded.Store(true)
+	if len(writes) < len(queued) {
+		p.superseded.Store(true)
 	}
-	ops, refusals := make([]cluster.Op, len(writes)), make([]*cluster.Error, len(writes))
-	for i, item := range writes {
-		ops[i] = item.Op
-	}
-	if !w.Options.DryRun {
-		if refusals, err = w.Store.Cluster.Bulk(ctx, w.index, ops); err != nil {
-			return err
-		}
+	refusals, err := p.bulk(ctx, writes)
+	if err != nil {
+		return err
 	}
 	var outdated []write
 	for i, item := range writes {
-		switch refusal := refusals[i]; {
+		refusal := refusals[i]
+		switch {
 		case refusal == nil:
 			item.counter.Add(1)
-		case cluster.IsConflict(refusal), refusal.Status == http.StatusNotFound && !cluster.IsNoIndex(refusal):
+		case changedMeanwhile(refusal):
 			item.counter.Add(1)
-			w.contested.Store(true)
-		case refusal.Rejected() && item.Action != cluster.Delete:
-			w.tally.Fail(item.ID, fmt.Errorf("gets no access, because the engine rejected their document: %w", refusal))
-			if item.Was.Exists() {
-				outdated = append(outdated, write{cluster.Op{Action: cluster.Delete, ID: item.ID, Was: item.Was}, new(atomic.Int64)})
+			p.contested.Store(true)
+		case refusal.Rejected() && item.op.Action != cluster.Delete:
+			p.tally.Fail(item.op.ID, fmt.Errorf("gets no access, because the engine rejected their document: %w", refusal))
+			if item.op.Was.Exists() {
+				// The old document may have tokens that the person has lost. They count as failed, not as deleted.
+				deletion := p.deletion(item.op.ID, item.op.Was)
+				deletion.counter = new(atomic.Int64)
+				outdated = append(outdated, deletion)
 			}
 		default:
-			err = fmt.Errorf("write %q to %s: %w", item.ID, w.index, refusal)
+			err = fmt.Errorf("write %q to %s: %w", item.op.ID, p.index, refusal)
 		}
 	}
 	if err != nil || len(outdated) == 0 {
 		return err
 	}
-	return w.send(ctx, outdated)
+	return p.send(ctx, outdated)
+}
+
+// bulk returns the cluster's refusal of each write, or nil. A dry run sends nothing, and has no refusals.
+func (p *pass) bulk(ctx context.Context, writes []write) ([]*cluster.Error, error) {
+	if p.options.DryRun {
+		return make([]*cluster.Error, len(writes)), nil
+	}
+	ops := make([]cluster.Op, len(writes))
+	for i, item := range writes {
+		ops[i] = item.op
+	}
+	return p.store.Cluster.Bulk(ctx, p.index, ops)
+}
+
+// changedMeanwhile reports whether a document was written or deleted after we read it.
+func changedMeanwhile(refusal *cluster.Error) bool {
+	deleted := refusal.Status == http.StatusNotFound && !cluster.IsNoIndex(refusal)
+	return deleted || cluster.IsConflict(refusal)
 }

@@ -2,24 +2,14 @@ package audit
 
 import (
 	"context"
-	"fmt"
 	"net/http"
 	"slices"
 
-	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/gateway"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/scheduler"
 	"github.com/aclsync/aclsync/internal/store"
-)
-
-var (
-	// hideDocument leaves a document as a sync leaves one that is missing, so that it stays closed if
-	// the sync that follows fails, and that sync's holds apply as ever.
-	hideDocument = fmt.Appendf(nil, `{%q:[%q],%q:{"hidden":true}}`, store.TokenField, identity.Nobody, store.BookkeepingField)
-	// outdatePerson gives a fingerprint that no document has.
-	outdatePerson = fmt.Appendf(nil, `{%q:{"fingerprint":0}}`, store.BookkeepingField)
 )
 
 func patch(id string, was cluster.Version, body []byte) cluster.Op {

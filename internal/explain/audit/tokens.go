@@ -41,7 +41,7 @@ func (a *audit) compareLists(ctx context.Context) error {
 		if !slices.Equal(listed.Tokens, due(d)) {
 			a.DifferingDocuments.add(d.id)
 			if fingerprint != listed.Fingerprint || listed.Hidden {
-				a.spoil[store.KindContent] = append(a.spoil[store.KindContent], patch(listed.ID, listed.Version, hideDocument))
+				a.spoil[store.KindContent] = append(a.spoil[store.KindContent], patch(listed.ID, listed.Version, store.HideDocumentPatch))
 			}
 		}
 		reach, counted := reaches[fingerprint]
@@ -85,7 +85,7 @@ func (a *audit) comparePeople(ctx context.Context) (stored *run.Audience, known 
 		// Applications that search the cluster themselves fill in the template.
 		if m.Foreign || replaced || m.Query.Template.Source != store.QueryTemplate || store.Fingerprint(slices.Sorted(slices.Values(m.Tokens))...) != p.due {
 			a.DifferingPeople.add(p.user)
-			a.spoil[store.KindAccess] = append(a.spoil[store.KindAccess], patch(m.ID, m.Version, outdatePerson))
+			a.spoil[store.KindAccess] = append(a.spoil[store.KindAccess], patch(m.ID, m.Version, store.OutdatePersonPatch))
 		}
 	})
 	for _, p := range a.people {

@@ -1,0 +1,87 @@
+package access
+
+import (
+	"time"
+
+	"github.com/aclsync/aclsync/identity"
+	"github.com/aclsync/aclsync/internal/store"
+)
+
+// An outcome is what a run over everybody leaves in the source's state.
+type outcome struct {
+	// complete says that the source listed all its people.
+	complete bool
+	// held says what waits for --force, and stopped why the source must not be served.
+	held, stopped string
+	// doubtful is the result of deniesUnreadGroup, and deadline that of nextDeadline.
+	doubtful bool
+	deadline time.Time
+}
+
+// applied reports whether everybody now has the tokens that the source gives them.
+func (o outcome) applied() bool { return o.complete && o.stopped == "" }
+
+// update returns the state after the run. An incomplete listing lifts neither a hold nor a stop.
+func (o outcome) update(state store.SideState, now time.Time) store.SideState {
+	state.Deadline = o.deadline
+	state.Doubtful = o.doubtful || !o.complete
+	if o.complete {
+		state.Held = o.held
+		state.Stopped = o.stopped
+	}
+	if o.applied() {
+		state.Complete = now.UTC()
+	}
+	return state
+}
+
+// ungranted returns the tokens of the policies that no complete run has handed out yet.
+func ungranted(policies []store.StoredPolicy) []string {
+	var tokens []string
+	for _, stored := range policies {
+		if !stored.Granted {
+			tokens = append(tokens, stored.Token)
+		}
+	}
+	return tokens
+}
+
+// deniesUnreadGroup reports whether a policy denies a principal whose holders are not all known.
+func deniesUnreadGroup(roster *identity.Roster, policies []store.StoredPolicy) bool {
+	for _, stored := range policies {
+		for _, clause := range stored.Policy {
+			for _, entry := range clause.Entries {
+				if !entry.Allow && roster.Unread(entry.Principal) {
+					return true
+				}
+			}
+		}
+	}
+	return false
+}
+
+// nextDeadline returns when a policy's entry or an account next expires, or the zero time.
+func nextDeadline(people []identity.Person, policies []store.StoredPolicy, now time.Time) time.Time {
+	var next time.Time
+	consider := func(at time.Time) {
+		if at.After(now) && sooner(at, next) {
+			next = at.UTC()
+		}
+	}
+	for _, stored := range policies {
+		for _, at := range stored.Policy.Deadlines(now) {
+			consider(at)
+		}
+	}
+	for _, person := range people {
+		if !person.Disabled {
+			consider(person.Expires)
+		}
+	}
+	return next
+}
+
+// sooner reports whether deadline a comes before deadline b. The zero time means never.
+func sooner(a, b time.Time) bool {
+	return !a.IsZero() && (b.IsZero() || a.Before(b))
+}
