@@ -39,7 +39,8 @@ func NewChart(l Listing, options RosterOptions) *Chart {
 
 // Name returns a principal as people know it, such as "group hr (gid:5001)", or else as it is.
 func (c *Chart) Name(p Principal) string {
-	switch n, listed := c.graph.nodes[p]; {
+	n, listed := c.graph.nodes[p]
+	switch {
 	case p == Everyone:
 		return "everyone"
 	case p == Nobody:
@@ -56,12 +57,14 @@ func (c *Chart) Name(p Principal) string {
 // to a principal, their own group first. It is empty for a principal that they hold by themselves.
 func (c *Chart) Path(user int, p Principal) (groups []string, holds bool) {
 	const start = -1
-	g, from := c.graph, map[int32]int32{}
+	g := c.graph
+	from := map[int32]int32{}
 	var queue []int32
 	visit := func(nodes []int32, previous int32) {
 		for _, n := range nodes {
 			if _, seen := from[n]; !seen {
-				from[n], queue = previous, append(queue, n)
+				from[n] = previous
+				queue = append(queue, n)
 			}
 		}
 	}

@@ -57,7 +57,7 @@ func (o RosterOptions) keeps(p Principal) bool {
 
 // link builds a listing's graph, and notes in the roster what is in doubt.
 func (r *Roster) link(l Listing, options RosterOptions) *graph {
-	// A user mostly brings a number and a link, as does a group.
+	// Most users and groups have two principals: a numeric id and a link.
 	g := &graph{nodes: make(map[Principal]int32, 2*(len(l.Users)+len(l.Groups))), own: make([][]int32, len(l.Users))}
 	var names nameTable
 	if options.ByName {
@@ -125,7 +125,8 @@ func (r *Roster) expand(l Listing, options RosterOptions) {
 	}
 	var reached, holds []int32
 	for i := range r.People {
-		reached, holds = g.reach(append(reached[:0], g.own[i]...)), holds[:0]
+		reached = g.reach(append(reached[:0], g.own[i]...))
+		holds = holds[:0]
 		for _, n := range reached {
 			if rank[n] > 0 {
 				holds = append(holds, rank[n]-1)

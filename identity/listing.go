@@ -41,11 +41,11 @@ type Group struct {
 	Unread bool
 }
 
-// A Listing is one reading of a directory.
+// A Listing is the people and groups that one read of a directory found.
 type Listing struct {
 	Users  []User
 	Groups []Group
-	// GroupsMissing says that the reading stopped before every group was seen.
+	// GroupsMissing says that the read stopped before every group was seen.
 	GroupsMissing bool
 	// Realm names the space in which user ids that are not mail addresses are unique. Such ids
 	// join a person only across sources of one realm. Empty means this source alone.

@@ -21,7 +21,7 @@ func newNameTable(l Listing, keep func(Principal) bool) nameTable {
 		name = FoldName(strings.TrimSpace(name))
 		all := []Principal{kind.Of(name), Principal(name)}
 		if strings.Contains(name, ":") {
-			all = all[:1] // bare, it could pass for a principal of another kind
+			all = all[:1] // Without its prefix, the name could be taken for a principal of another kind.
 		}
 		return slices.DeleteFunc(all, func(p Principal) bool { return name == "" || !keep(p) })
 	}
@@ -45,18 +45,46 @@ func newNameTable(l Listing, keep func(Principal) bool) nameTable {
 
 	t := nameTable{users: map[int][]Principal{}, groups: map[int][]Principal{}}
 	for _, p := range slices.Sorted(maps.Keys(table)) {
-		o := table[p]
-		switch users, groups := listed[p].users, listed[p].groups; {
-		case len(o.users) == 0 && len(o.groups) == 1 && (slices.Equal(groups, o.groups) || len(users)+len(groups) == 0):
-			t.groups[o.groups[0]] = append(t.groups[o.groups[0]], p)
-		case len(o.users) == 1 && len(groups) == 0 && (len(users) == 0 || slices.Equal(users, o.users)) &&
-			(len(o.groups) == 0 || len(o.groups) == 1 && isPrivate(l.Groups[o.groups[0]], o.users[0], listed)):
-			t.users[o.users[0]] = append(t.users[o.users[0]], p)
+		named := table[p]
+		switch {
+		case fitsOneGroup(named, listed[p]):
+			group := named.groups[0]
+			t.groups[group] = append(t.groups[group], p)
+		case fitsOneUser(l, p, named, listed):
+			user := named.users[0]
+			t.users[user] = append(t.users[user], p)
 		default:
 			t.ambiguous = append(t.ambiguous, p)
 		}
 	}
 	return t
+}
+
+// fitsOneGroup reports whether a name is that of a single group, and nobody else's name or id.
+// named are those who have the name, and byID those who have it as an id.
+func fitsOneGroup(named, byID owners) bool {
+	if len(named.users) > 0 || len(named.groups) != 1 {
+		return false
+	}
+	nobodysID := len(byID.users) == 0 && len(byID.groups) == 0
+	return nobodysID || slices.Equal(byID.groups, named.groups)
+}
+
+// fitsOneUser reports whether a name is that of a single user, and nobody else's name or id.
+// The user's private group may share the name.
+func fitsOneUser(l Listing, name Principal, named owners, listed map[Principal]owners) bool {
+	if len(named.users) != 1 {
+		return false
+	}
+	byID := listed[name]
+	anotherUsersID := len(byID.users) > 0 && !slices.Equal(byID.users, named.users)
+	if anotherUsersID || len(byID.groups) > 0 {
+		return false
+	}
+	if len(named.groups) == 0 {
+		return true
+	}
+	return len(named.groups) == 1 && isPrivate(l.Groups[named.groups[0]], named.users[0], listed)
 }
 
 func addUser(table map[Principal]owners, i int, principals []Principal) {
@@ -87,5 +115,6 @@ func appendNew(list []int, i int) []int {
 // hosts give each account under the same name.
 func isPrivate(g Group, user int, listed map[Principal]owners) bool {
 	isOwn := func(p Principal) bool { return slices.Equal(listed[p].users, []int{user}) }
-	return !g.Unread && slices.ContainsFunc(g.Principals, isOwn) && !slices.ContainsFunc(g.Members, func(p Principal) bool { return !isOwn(p) })
+	hasOtherMembers := slices.ContainsFunc(g.Members, func(p Principal) bool { return !isOwn(p) })
+	return !g.Unread && slices.ContainsFunc(g.Principals, isOwn) && !hasOtherMembers
 }

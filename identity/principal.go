@@ -22,7 +22,7 @@ const (
 	Nobody Principal = "aclsync:nobody"
 )
 
-// MaxPrincipalBytes is the longest term that the engine can index.
+// MaxPrincipalBytes is the longest term that the cluster can index.
 const MaxPrincipalBytes = 32766
 
 // A Kind is the part of a principal before its first colon.

@@ -82,6 +82,7 @@ func (r *Roster) warn(format string, args ...any) {
 	r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...))
 }
 
+// assignIDs gives each person a user id, and then takes it from those whom it does not tell apart.
 func (r *Roster) assignIDs(realm string) {
 	addresses := make(map[string]int, len(r.People))
 	for _, p := range r.People {
@@ -94,26 +95,31 @@ func (r *Roster) assignIDs(realm string) {
 	claims := make(map[key]int, len(r.People))
 	for i := range r.People {
 		p := &r.People[i]
-		switch mail := address(p.Email); {
+		mail := address(p.Email)
+		switch {
 		case address(p.ID) != "":
 			p.UserID = address(p.ID)
 		case strings.TrimSpace(p.ID) != "":
-			p.UserID, p.Realm = FoldName(strings.TrimSpace(p.ID)), cmp.Or(p.Origin, realm)
+			p.UserID = FoldName(strings.TrimSpace(p.ID))
+			p.Realm = cmp.Or(p.Origin, realm)
 		case mail != "" && addresses[mail] == 1:
 			p.UserID = mail
 		default:
-			p.UserID, p.Realm = FoldName(strings.TrimSpace(p.Login)), cmp.Or(p.Origin, realm)
+			p.UserID = FoldName(strings.TrimSpace(p.Login))
+			p.Realm = cmp.Or(p.Origin, realm)
 		}
 		claims[key{p.UserID, p.Realm == ""}]++
 	}
 	for i := range r.People {
 		p := &r.People[i]
+		duplicate := claims[key{p.UserID, p.Realm == ""}] > 1
+		anothersAddress := p.Realm != "" && claims[key{p.UserID, true}] > 0
 		switch {
 		case p.UserID == "":
 			r.warn("account %q has neither a login nor a mail address of its own, and gets no access", p.StableID)
 		case p.StableID == "":
 			r.warn("account %q has no stable id, and gets no access", p.UserID)
-		case claims[key{p.UserID, p.Realm == ""}] > 1, p.Realm != "" && claims[key{p.UserID, true}] > 0:
+		case duplicate || anothersAddress:
 			r.warn("account %q shares the user id %q with another, and gets no access", p.StableID, p.UserID)
 		default:
 			continue

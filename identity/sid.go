@@ -64,7 +64,8 @@ func EncodeSID(p Principal) ([]byte, error) {
 		return nil, fmt.Errorf("%q is not a SID", p)
 	}
 	b := binary.BigEndian.AppendUint64(nil, authority)
-	b[0], b[1] = 1, byte(len(parts)-1)
+	b[0] = 1
+	b[1] = byte(len(parts) - 1)
 	for _, part := range parts[1:] {
 		n, err := strconv.ParseUint(part, 10, 32)
 		if err != nil {

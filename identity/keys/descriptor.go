@@ -28,7 +28,8 @@ type privilege struct {
 func describe(access *Access) descriptor {
 	d := descriptor{Indices: []privilege{}}
 	for _, source := range access.Key.Sources {
-		index, tokens := store.ContentIndex(source), access.Sources[source].Tokens
+		index := store.ContentIndex(source)
+		tokens := access.Sources[source].Tokens
 		rules := roles.Union{{}}
 		if access.Key.HasRoles() {
 			rules = access.Roles.Index(index).Read
@@ -109,9 +110,11 @@ func reading(name string, rule roles.Rule, conditions ...cluster.Query) privileg
 // hiding excepts our fields even from a list that lacks them, because the cluster otherwise shows
 // every field that starts with an underscore. It wants each exception to be granted too.
 func hiding(rule roles.Rule) *roles.Fields {
-	fields, hidden := roles.Fields{Grant: []string{"*"}}, []string{store.TokenField, store.BookkeepingField}
+	fields := roles.Fields{Grant: []string{"*"}}
+	hidden := []string{store.TokenField, store.BookkeepingField}
 	if rule.Fields != nil {
-		fields.Grant, hidden = slices.Clone(rule.Fields.Grant), append(hidden, rule.Fields.Except...)
+		fields.Grant = slices.Clone(rule.Fields.Grant)
+		hidden = append(hidden, rule.Fields.Except...)
 	}
 	if !(roles.Union{rule}).Shows(timestampField, false) {
 		hidden = append(hidden, timestampField)

@@ -22,12 +22,12 @@ func (m *Manager) Invalidate(ctx context.Context, keys []Key, reason string) ([]
 	return m.end(ctx, keys, reason)
 }
 
-// end is Invalidate for a caller that outwaits other gateways itself, or that nobody waits for.
+// end is Invalidate without the wait for other instances' caches to expire.
 func (m *Manager) end(ctx context.Context, keys []Key, reason string) ([]string, error) {
 	defer m.readings.Clear()
 	now := time.Now().UTC()
 	keys = slices.DeleteFunc(slices.Clone(keys), func(k Key) bool { return !k.Live(now) })
-	// In this order, a key that is listed as ended never works.
+	// Native keys are invalidated first, so that a key that is listed as ended never works.
 	if err := m.invalidateNative(ctx, keys); err != nil {
 		return nil, fmt.Errorf("invalidate keys in the cluster: %w", err)
 	}
@@ -38,11 +38,14 @@ func (m *Manager) end(ctx context.Context, keys []Key, reason string) ([]string,
 	if err != nil {
 		return nil, err
 	}
-	ops, ids := make([]cluster.Op, len(keys)), make([]string, len(keys))
+	ops := make([]cluster.Op, len(keys))
+	ids := make([]string, len(keys))
 	for i, k := range keys {
-		ops[i], ids[i] = cluster.Op{Action: cluster.Patch, ID: k.ID, Body: body}, k.ID
+		ops[i] = cluster.Op{Action: cluster.Patch, ID: k.ID, Body: body}
+		ids[i] = k.ID
 	}
-	if err := m.store.Cluster.BulkAll(ctx, store.KeysIndex, ops, func(e *cluster.Error) bool { return e.Status == http.StatusNotFound }); err != nil {
+	purged := func(e *cluster.Error) bool { return e.Status == http.StatusNotFound }
+	if err := m.store.Cluster.BulkAll(ctx, store.KeysIndex, ops, purged); err != nil {
 		return nil, fmt.Errorf("invalidate keys: %w", err)
 	}
 	for _, k := range keys {
@@ -69,6 +72,13 @@ const (
 	Disabled
 )
 
+// endReasons are stored with the keys that each cause ends.
+var endReasons = map[Cause]string{
+	Gone:     "no source of the key knows the person any more",
+	Replaced: "the user id passed to another account",
+	Disabled: "the account is disabled",
+}
+
 // Depart ends the keys that departures from a source call for. It may be repeated. Called before
 // their access-control documents go, it survives a crash in between. Called after, it also catches
 // a key issued meanwhile, and a person who leaves two sources at once.
@@ -91,9 +101,8 @@ func (m *Manager) Depart(ctx context.Context, source string, departures []Depart
 		if ending[Gone], err = m.withoutOtherSource(ctx, source, ending[Gone]); err != nil {
 			return err
 		}
-		reasons := map[Cause]string{Gone: "no source of the key knows the person any more", Replaced: "the user id passed to another account", Disabled: "the account is disabled"}
 		for cause, keys := range ending {
-			if _, err := m.end(ctx, keys, reasons[cause]); err != nil {
+			if _, err := m.end(ctx, keys, endReasons[cause]); err != nil {
 				return err
 			}
 		}
@@ -105,8 +114,11 @@ func (m *Manager) Depart(ctx context.Context, source string, departures []Depart
 func (k Key) endedBy(source string, departures []Departure) (cause Cause, concerned bool) {
 	account, reads := k.Accounts[source]
 	for _, d := range departures {
-		if reads && account == d.Account || d.Cause == Disabled && k.Realm == d.Realm {
-			cause, concerned = max(cause, d.Cause), true
+		sameAccount := reads && account == d.Account
+		personDisabled := d.Cause == Disabled && k.Realm == d.Realm
+		if sameAccount || personDisabled {
+			cause = max(cause, d.Cause)
+			concerned = true
 		}
 	}
 	return cause, concerned
@@ -115,12 +127,14 @@ func (k Key) endedBy(source string, departures []Departure) (cause Cause, concer
 // DropSource ends the keys whose holders no other of their sources knows.
 func (m *Manager) DropSource(ctx context.Context, source string) error {
 	keys, err := m.find(ctx, cluster.All(live(), cluster.Term("sources", source)))
-	if err == nil {
-		keys, err = m.withoutOtherSource(ctx, source, keys)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		_, err = m.end(ctx, keys, "its source was removed")
+	keys, err = m.withoutOtherSource(ctx, source, keys)
+	if err != nil {
+		return err
 	}
+	_, err = m.end(ctx, keys, "its source was removed")
 	return err
 }
 
@@ -128,6 +142,7 @@ func live() cluster.Query {
 	return cluster.All(cluster.Not(cluster.Exists("ended")), cluster.Range("expires", "gt", time.Now().UnixMilli()))
 }
 
+// withoutOtherSource returns the keys whose person is known to none of their sources but the given one.
 func (m *Manager) withoutOtherSource(ctx context.Context, source string, keys []Key) ([]Key, error) {
 	var stranded []Key
 	for chunk := range slices.Chunk(keys, 200) {
@@ -145,9 +160,12 @@ func (m *Manager) withoutOtherSource(ctx context.Context, source string, keys []
 		for _, k := range chunk {
 			known := false
 			for i, other := range k.Sources {
-				known = known || other != source && k.describes(other, accessDocument(docs[i]))
+				if other != source && k.describes(other, accessDocument(docs[i])) {
+					known = true
+				}
 			}
-			if docs = docs[len(k.Sources):]; !known {
+			docs = docs[len(k.Sources):]
+			if !known {
 				stranded = append(stranded, k)
 			}
 		}

@@ -33,8 +33,7 @@ func (m *Manager) Follow(ctx context.Context, source string) error {
 	}
 	keys, err := m.find(ctx, cluster.All(live(), cluster.Any(cluster.Term("sources", source), cluster.Not(cluster.Exists("user")))))
 	keys = slices.DeleteFunc(keys, func(k Key) bool {
-		// Of a service's key, only configured roles can change.
-		return k.Owner == "" || k.Service != "" && (len(k.Roles) == 0 || k.Owner != m.config.Cluster.Username)
+		return !m.follows(k)
 	})
 	if err != nil || len(keys) == 0 {
 		return err
@@ -57,6 +56,18 @@ func (m *Manager) Follow(ctx context.Context, source string) error {
 	return following.Wait()
 }
 
+// follows reports whether Follow has to update a key in the cluster.
+func (m *Manager) follows(k Key) bool {
+	if k.Owner == "" {
+		return false // It is not a native key.
+	}
+	if k.Service == "" {
+		return true
+	}
+	// Of a service's key, only configured roles can change.
+	return len(k.Roles) > 0 && k.Owner == m.config.Cluster.Username
+}
+
 var errGivenUp = errors.New("the key could not be updated in the cluster, and was invalidated")
 
 // align updates a native key that has the given fingerprint, or else invalidates it.
@@ -72,7 +83,8 @@ func (m *Manager) align(ctx context.Context, key Key, held string) error {
 	return fmt.Errorf("%w: %w", errGivenUp, cause)
 }
 
-// rewrite looks again after each write. Two syncs may update one key at once, and the one that
+// rewrite updates a native key until the cluster has what it should.
+// It checks again after each write. Two syncs may update one key at once, and the one that
 // writes last may have read first.
 func (m *Manager) rewrite(ctx context.Context, key Key, held string) error {
 	for range maxRewrites {
@@ -80,10 +92,14 @@ func (m *Manager) rewrite(ctx context.Context, key Key, held string) error {
 		if err != nil || body.Metadata.Fingerprint == held {
 			return err
 		}
-		if err := m.store.Cluster.Call(ctx, http.MethodPut, nativePath+cluster.Path(key.ID), nil, body, nil); err != nil && !cluster.IsConflict(err) {
-			return err
-		} else if held = ""; err == nil {
+		err = m.store.Cluster.Call(ctx, http.MethodPut, nativePath+cluster.Path(key.ID), nil, body, nil)
+		switch {
+		case err == nil:
 			held = body.Metadata.Fingerprint
+		case cluster.IsConflict(err):
+			held = "" // Someone else wrote, so what the key holds is unknown.
+		default:
+			return err
 		}
 		if key, err = m.Get(ctx, key.ID); err != nil {
 			return err

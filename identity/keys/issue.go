@@ -49,7 +49,9 @@ func (m *Manager) Issue(ctx context.Context, r Request) (Issued, error) {
 	if err != nil {
 		return Issued{}, err
 	}
-	key.Scope, key.Name, key.Metadata = r.Scope, cmp.Or(r.Name, key.Holder()), r.Metadata
+	key.Scope = r.Scope
+	key.Name = cmp.Or(r.Name, key.Holder())
+	key.Metadata = r.Metadata
 	key.Roles = slices.Compact(slices.Sorted(slices.Values(r.Roles)))
 	key.Created = time.Now().UTC().Truncate(time.Millisecond)
 	key.Expires = key.Created.Add(cmp.Or(r.TTL, time.Duration(m.config.Keys.DefaultTTL)))
@@ -58,10 +60,10 @@ func (m *Manager) Issue(ctx context.Context, r Request) (Issued, error) {
 		create = m.createNative
 	}
 	secret, err := create(ctx, &key)
-	if err == nil {
-		err = m.confirm(ctx, key)
-	}
 	if err != nil {
+		return Issued{}, err
+	}
+	if err := m.confirm(ctx, key); err != nil {
 		return Issued{}, err
 	}
 	m.logKey("key issued", key, r.By)
@@ -158,7 +160,8 @@ func (m *Manager) warnings(key Key) []string {
 	// Any name will do here: only a missing attribute is certain to stay missing.
 	for _, rule := range m.rolesOf(key.Scope, roles.User{Name: "-", Email: "-", Attributes: key.Attributes}).Rules() {
 		var warning string
-		switch unlimited := rule.ForAPI() && rule.Permission == roles.Admin; {
+		unlimited := rule.ForAPI() && rule.Permission == roles.Admin
+		switch {
 		case rule.Void():
 			warning = "gives nothing, because its query needs an attribute that the key lacks"
 		case rule.ForAPI() && key.Owner != "":
@@ -190,20 +193,27 @@ func (m *Manager) Update(ctx context.Context, id string, r Request) (changed boo
 		return false, err
 	}
 	var holder Key
-	if r.User+r.Service != "" {
+	if r.User != "" || r.Service != "" {
 		if holder, err = m.holder(ctx, r); err != nil {
 			return false, err
 		}
 	}
 	defer Outwait()
-	now, live := time.Now().UTC().Truncate(time.Millisecond), false
+	now := time.Now().UTC().Truncate(time.Millisecond)
+	live := false
 	stored, err := cluster.Update(ctx, m.store.Cluster, store.KeysIndex, id, func(k *record, exists bool) bool {
-		if live = exists && k.Live(now); !live {
+		live = exists && k.Live(now)
+		if !live {
 			return false
 		}
 		before := fingerprint(k)
 		if holder.Holder() != "" {
-			k.User, k.Realm, k.Sources, k.Accounts, k.Service, k.Scope = holder.User, holder.Realm, holder.Sources, holder.Accounts, holder.Service, r.Scope
+			k.User = holder.User
+			k.Realm = holder.Realm
+			k.Sources = holder.Sources
+			k.Accounts = holder.Accounts
+			k.Service = holder.Service
+			k.Scope = r.Scope
 		}
 		if r.Metadata != nil {
 			k.Metadata = r.Metadata
@@ -211,8 +221,10 @@ func (m *Manager) Update(ctx context.Context, id string, r Request) (changed boo
 		if r.TTL > 0 {
 			k.Expires = now.Add(r.TTL)
 		}
-		changed = changed || fingerprint(k) != before
-		return fingerprint(k) != before
+		differs := fingerprint(k) != before
+		// An earlier attempt may have been stored although its answer was lost.
+		changed = changed || differs
+		return differs
 	})
 	switch {
 	case err != nil:

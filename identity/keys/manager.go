@@ -80,7 +80,8 @@ func (m *Manager) List(ctx context.Context, user string) ([]Key, error) {
 			return nil, err
 		}
 		return keys, findErr
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
 	keys, err := m.find(ctx, cluster.Term("user", person.user))
@@ -88,9 +89,11 @@ func (m *Manager) List(ctx context.Context, user string) ([]Key, error) {
 }
 
 func (m *Manager) find(ctx context.Context, query cluster.Query) ([]Key, error) {
-	if err := m.store.Cluster.Refresh(ctx, store.KeysIndex); cluster.IsNoIndex(err) {
+	err := m.store.Cluster.Refresh(ctx, store.KeysIndex)
+	if cluster.IsNoIndex(err) {
 		return nil, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
 	keys, err := cluster.ScanAll(ctx, m.store.Cluster, cluster.Search{Index: store.KeysIndex, Query: query}, func(hit cluster.Hit[Key]) Key { return hit.Source })

@@ -53,7 +53,8 @@ func (m *Manager) createNative(ctx context.Context, key *Key) (secret string, er
 	if err != nil {
 		return "", err
 	}
-	if key.Owner = m.config.Cluster.Username; engine.Product != "Elasticsearch" || key.Owner == "" {
+	key.Owner = m.config.Cluster.Username
+	if engine.Product != "Elasticsearch" || key.Owner == "" {
 		return "", failure(ErrBadRequest, "keys.backend: elasticsearch needs an Elasticsearch cluster and cluster.username, and this is %s %s; use the gateway backend",
 			engine.Product, engine.Version)
 	}
@@ -78,7 +79,9 @@ func (m *Manager) createNative(ctx context.Context, key *Key) (secret string, er
 func (m *Manager) endWithAccount(ctx context.Context, key *Key) error {
 	docs, err := m.store.Cluster.MultiGet(ctx, accessRefs(key.User, key.Sources)...)
 	for _, stored := range docs {
-		if doc := accessDocument(stored); doc != nil && !doc.Mark.Expires.IsZero() && !key.Expires.Before(doc.Mark.Expires) {
+		doc := accessDocument(stored)
+		accountExpires := doc != nil && !doc.Mark.Expires.IsZero()
+		if accountExpires && !key.Expires.Before(doc.Mark.Expires) {
 			key.Expires = doc.Mark.Expires.Add(-time.Second).Truncate(time.Millisecond)
 		}
 	}
@@ -93,9 +96,11 @@ func (m *Manager) mint(ctx context.Context, name string, body nativeKey) (id, se
 			Secret string `json:"api_key"`
 		}
 		// The cluster finds keys to update and invalidate by searching.
-		if err := m.store.Cluster.Call(ctx, http.MethodPost, nativePath, url.Values{"refresh": {"true"}}, body, &made); cluster.HasStatus(err, http.StatusBadRequest) {
+		err := m.store.Cluster.Call(ctx, http.MethodPost, nativePath, url.Values{"refresh": {"true"}}, body, &made)
+		if cluster.HasStatus(err, http.StatusBadRequest) {
 			return "", "", failure(ErrBadRequest, "the cluster refused the key: %v", err)
-		} else if err != nil {
+		}
+		if err != nil {
 			return "", "", fmt.Errorf("create the key in the cluster: %w", err)
 		}
 		if !strings.HasPrefix(made.ID, "-") {
@@ -127,12 +132,13 @@ func (m *Manager) fingerprints(ctx context.Context) (map[string]string, error) {
 	return held, nil
 }
 
-// invalidateNative passes over the gateway's keys.
+// invalidateNative has the cluster invalidate the native keys among those given.
 func (m *Manager) invalidateNative(ctx context.Context, keys []Key) error {
 	// Asked for its own keys, the cluster silently passes over those of an account that we used before.
 	byOwner := map[bool][]string{}
 	for _, k := range keys {
-		if ours := k.Owner == m.config.Cluster.Username; k.Owner != "" {
+		ours := k.Owner == m.config.Cluster.Username
+		if k.Owner != "" {
 			byOwner[ours] = append(byOwner[ours], k.ID)
 		}
 	}
@@ -147,7 +153,8 @@ func (m *Manager) invalidateNative(ctx context.Context, keys []Key) error {
 			}{ids, ours}, &answer)
 			if err != nil {
 				return err
-			} else if len(answer.Errors) > 0 {
+			}
+			if len(answer.Errors) > 0 {
 				return fmt.Errorf("%d were not invalidated: %s", len(answer.Errors), answer.Errors[0])
 			}
 		}

@@ -32,8 +32,8 @@ type standing struct {
 	doc *store.AccessDocument
 }
 
-// read returns nil for a key that is unknown or has ended. For one that was used before, it takes
-// one request.
+// read returns nil for a key that is unknown or has ended. For a key that was used before, its
+// holder's documents are fetched in the same request as the key.
 func (m *Manager) read(ctx context.Context, id string) (*keyReading, error) {
 	m.mu.Lock()
 	expected := m.recent[id]
@@ -43,10 +43,16 @@ func (m *Manager) read(ctx context.Context, id string) (*keyReading, error) {
 		return nil, fmt.Errorf("read the key: %w", err)
 	}
 	var r keyReading
-	if stored := docs[len(docs)-1]; !stored.Found || json.Unmarshal(stored.Source, &r.record) != nil || !r.Live(time.Now()) {
+	stored := docs[len(docs)-1]
+	if !stored.Found {
 		return nil, nil
 	}
-	if r.User == expected.User && r.Service == expected.Service && slices.Equal(r.Sources, expected.Sources) {
+	readable := json.Unmarshal(stored.Source, &r.record) == nil
+	if !readable || !r.Live(time.Now()) {
+		return nil, nil
+	}
+	asExpected := r.User == expected.User && r.Service == expected.Service && slices.Equal(r.Sources, expected.Sources)
+	if asExpected {
 		r.standings, err = m.standings(r.Key, docs)
 	} else {
 		m.remember(id, r.Key)
@@ -106,7 +112,8 @@ func (m *Manager) standings(key Key, docs []cluster.Doc) ([]standing, error) {
 	sources := m.configured(key)
 	all := make([]standing, len(sources))
 	for i, source := range sources {
-		if all[i].source = source; docs[i].Found {
+		all[i].source = source
+		if docs[i].Found {
 			if err := json.Unmarshal(docs[i].Source, &all[i].state); err != nil {
 				return nil, fmt.Errorf("read the state of %s: %w", source, err)
 			}

@@ -28,7 +28,8 @@ func (p person) String() string {
 // Resolve finds the one person whom a name fits, and returns the User, Realm, Sources and
 // Accounts that their key would have. With sources, only those are asked and all must know them.
 func (m *Manager) Resolve(ctx context.Context, name string, sources []string) (Key, error) {
-	if name = identity.FoldName(strings.TrimSpace(name)); name == "" {
+	name = identity.FoldName(strings.TrimSpace(name))
+	if name == "" {
 		return Key{}, failure(ErrBadRequest, "name a person by user id, mail address or login")
 	}
 	named := len(sources) > 0
@@ -57,8 +58,11 @@ func (m *Manager) Resolve(ctx context.Context, name string, sources []string) (K
 	key := Key{User: p.user, Realm: p.realm, Accounts: map[string]string{}}
 	for i, source := range sources {
 		doc := accessDocument(docs[i])
-		if doc != nil && doc.Mark.Realm == p.realm && (doc.Mark.Expires.IsZero() || time.Now().Before(doc.Mark.Expires)) {
-			key.Sources, key.Accounts[source] = append(key.Sources, source), doc.Mark.Account
+		known := doc != nil && doc.Mark.Realm == p.realm
+		active := known && (doc.Mark.Expires.IsZero() || time.Now().Before(doc.Mark.Expires))
+		if active {
+			key.Sources = append(key.Sources, source)
+			key.Accounts[source] = doc.Mark.Account
 		} else if named {
 			return Key{}, failure(ErrNotFound, "the source %s does not know %s", source, p)
 		}

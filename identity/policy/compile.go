@@ -19,7 +19,7 @@ const searchBudget = 10_000
 
 // Compiled is a policy as any-of tokens.
 type Compiled struct {
-	// Plain are the principals whose every holder passes, in order.
+	// Plain are the principals that are always enough to open the document, in order.
 	Plain []identity.Principal
 	// Token stands for those who pass without holding one of Plain. It is empty if none can.
 	Token string
@@ -33,10 +33,10 @@ func (p Policy) Compile() Compiled {
 	if len(c.Policy) == 0 {
 		return c
 	}
-	plain := c.Policy[0].sure()
+	plain := c.Policy[0].sufficient()
 	for _, clause := range c.Policy[1:] {
-		sure := clause.sure()
-		maps.DeleteFunc(plain, func(p identity.Principal, _ bool) bool { return !sure[p] })
+		sufficient := clause.sufficient()
+		maps.DeleteFunc(plain, func(p identity.Principal, _ bool) bool { return !sufficient[p] })
 	}
 	c.Plain = slices.Sorted(maps.Keys(plain))
 	if plain[identity.Everyone] {
@@ -96,7 +96,8 @@ type search struct {
 	budget int
 }
 
-// canPass errs towards true: it assumes that expiring allows count and expiring denies do not.
+// canPass reports whether somebody could pass. In doubt it says yes:
+// it assumes that expiring allows count and expiring denies do not.
 func (s *search) canPass(p Policy) bool {
 	if len(p) == 0 {
 		return true
@@ -109,13 +110,16 @@ func (s *search) canPass(p Policy) bool {
 	}()
 	for _, e := range p[0].Entries {
 		held, known := s.held[e.Principal]
-		if known && !held || !e.Allow && !e.lasting() {
+		notHeld := known && !held
+		expiringDeny := !e.Allow && !e.lasting()
+		if notHeld || expiringDeny {
 			continue
 		}
 		if known {
 			return e.Allow && s.canPass(p[1:])
 		}
-		if s.budget--; s.budget < 0 {
+		s.budget--
+		if s.budget < 0 {
 			return true
 		}
 		assumed = append(assumed, e.Principal)

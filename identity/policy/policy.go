@@ -63,7 +63,10 @@ type Holds func(identity.Principal) bool
 func (c Clause) Decide(holds Holds, at time.Time) int {
 	return slices.IndexFunc(c.Entries, func(e Entry) bool {
 		p := e.subject()
-		return e.InForce(at) && p != identity.Nobody && (p == identity.Everyone || holds(p))
+		if !e.InForce(at) || p == identity.Nobody {
+			return false
+		}
+		return p == identity.Everyone || holds(p)
 	})
 }
 
@@ -85,7 +88,8 @@ func (p Policy) And(c Clause) Policy {
 // Allows evaluates the policy for one person.
 func (p Policy) Allows(holds Holds, at time.Time) bool {
 	for _, c := range p {
-		if i := c.Decide(holds, at); i < 0 || !c.Entries[i].Allow {
+		i := c.Decide(holds, at)
+		if i < 0 || !c.Entries[i].Allow {
 			return false
 		}
 	}

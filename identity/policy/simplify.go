@@ -58,7 +58,8 @@ func simplifyEntries(entries []Entry) []Entry {
 func reachable(entries []Entry) (out []Entry, otherwise bool) {
 	decided := map[identity.Principal]bool{identity.Nobody: true}
 	for _, e := range entries {
-		if e.Principal = e.subject(); decided[e.Principal] {
+		e.Principal = e.subject()
+		if decided[e.Principal] {
 			continue
 		}
 		if e.lasting() && e.Principal == identity.Everyone {
@@ -74,9 +75,9 @@ func reachable(entries []Entry) (out []Entry, otherwise bool) {
 // dropImplied removes each clause that is passed by all who pass one of the others.
 func dropImplied(p Policy) Policy {
 	for i := len(p) - 1; i >= 0 && len(p) > 1; i-- {
-		sure := p[i].sure()
+		sufficient := p[i].sufficient()
 		for j, other := range p {
-			if j != i && !slices.ContainsFunc(other.Entries, func(e Entry) bool { return e.Allow && !sure[e.Principal] }) {
+			if j != i && allowsOnly(other, sufficient) {
 				p = slices.Delete(p, i, i+1)
 				break
 			}
@@ -85,19 +86,24 @@ func dropImplied(p Policy) Policy {
 	return p
 }
 
-// sure returns the principals whose holders pass a simplified clause, whatever else they hold and
-// at all times: the lasting allows before its first deny.
-func (c Clause) sure() map[identity.Principal]bool {
-	sure := map[identity.Principal]bool{}
+// allowsOnly reports whether every principal that a clause allows is in the set.
+func allowsOnly(c Clause, principals map[identity.Principal]bool) bool {
+	return !slices.ContainsFunc(c.Entries, func(e Entry) bool { return e.Allow && !principals[e.Principal] })
+}
+
+// sufficient returns the principals that are always enough to pass a simplified clause. They are
+// those that it allows, without an expiry, before its first deny.
+func (c Clause) sufficient() map[identity.Principal]bool {
+	sufficient := map[identity.Principal]bool{}
 	for _, e := range c.Entries {
 		if !e.Allow {
 			break
 		}
 		if e.lasting() {
-			sure[e.Principal] = true
+			sufficient[e.Principal] = true
 		}
 	}
-	return sure
+	return sufficient
 }
 
 func compareClauses(a, b Clause) int { return slices.CompareFunc(a.Entries, b.Entries, compareEntries) }

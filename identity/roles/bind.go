@@ -39,7 +39,12 @@ func plainValue(text []byte) (any, bool) {
 	if !isList {
 		items = []any{value}
 	}
-	return value, err == nil && !slices.ContainsFunc(items, func(item any) bool { _, ok := scalarText(item); return !ok })
+	for _, item := range items {
+		if _, ok := scalarText(item); !ok {
+			return value, false
+		}
+	}
+	return value, err == nil
 }
 
 func scalarText(v any) (string, bool) {
@@ -62,8 +67,10 @@ func (r Role) Bind(u User) Role {
 		}
 		tree, err := decode(rule.Query)
 		b := binder{user: u, failed: err != nil}
-		if r.Rules[i].Query = encode(b.fill(tree, false)); b.failed {
-			r.Rules[i].Query, r.Rules[i].void = json.RawMessage(`{"match_none":{}}`), true
+		r.Rules[i].Query = encode(b.fill(tree, false))
+		if b.failed {
+			r.Rules[i].Query = json.RawMessage(`{"match_none":{}}`)
+			r.Rules[i].void = true
 		}
 	}
 	return r
@@ -99,7 +106,9 @@ func (b *binder) items(item any, inWildcard bool) []any {
 	written, isText := item.(string)
 	filled := b.fill(item, inWildcard)
 	// OpenSearch's way to give a list: the attribute `"a", "b"` in `[${attr.internal.x}]`.
-	if text, _ := filled.(string); strings.HasPrefix(written, bare+"${attr.") && strings.HasPrefix(text, `"`) {
+	text, _ := filled.(string)
+	unquotedAttribute := strings.HasPrefix(written, bare+"${attr.")
+	if unquotedAttribute && strings.HasPrefix(text, `"`) {
 		if list, ok := plainValue([]byte("[" + text + "]")); ok {
 			filled = list
 		}
@@ -118,7 +127,10 @@ func (b *binder) text(text string, inWildcard bool) any {
 	}
 	return variable.ReplaceAllStringFunc(text, func(name string) string {
 		part, ok := scalarText(b.value(name))
-		if b.failed = b.failed || !ok; inWildcard {
+		if !ok {
+			b.failed = true
+		}
+		if inWildcard {
 			return wildcardEscaper.Replace(part)
 		}
 		return part
@@ -126,7 +138,8 @@ func (b *binder) text(text string, inWildcard bool) any {
 }
 
 func (b *binder) value(name string) (value any) {
-	switch attribute, isAttribute := attributeIn(name); {
+	attribute, isAttribute := attributeIn(name)
+	switch {
 	case name == userName:
 		value = b.user.Name
 	case name == userEmail:
@@ -139,7 +152,9 @@ func (b *binder) value(name string) (value any) {
 		}
 	}
 	// An empty prefix, or an empty list under must_not, would match everything.
-	if list, isList := value.([]any); value == nil || value == "" || isList && len(list) == 0 {
+	list, isList := value.([]any)
+	emptyList := isList && len(list) == 0
+	if value == nil || value == "" || emptyList {
 		b.failed = true
 	}
 	return value

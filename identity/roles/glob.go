@@ -5,7 +5,8 @@ import (
 	"unicode/utf8"
 )
 
-// match takes time in proportion to the product of the two lengths at worst.
+// match reports whether a name fits a pattern with * and ?.
+// It takes time in proportion to the product of the two lengths at worst.
 func match(pattern, name string) bool {
 	// After a mismatch, the last star takes one more character.
 	var afterStar, taken string
@@ -15,15 +16,20 @@ func match(pattern, name string) bool {
 		switch {
 		case strings.HasPrefix(pattern, "*"):
 			pattern = pattern[1:]
-			afterStar, taken, starred = pattern, name, true
+			afterStar = pattern
+			taken = name
+			starred = true
 		case strings.HasPrefix(pattern, "?"):
-			pattern, name = pattern[1:], name[size:]
+			pattern = pattern[1:]
+			name = name[size:]
 		case strings.HasPrefix(pattern, name[:size]):
-			pattern, name = pattern[size:], name[size:]
+			pattern = pattern[size:]
+			name = name[size:]
 		case starred:
 			_, size = utf8.DecodeRuneInString(taken)
 			taken = taken[size:]
-			pattern, name = afterStar, taken
+			pattern = afterStar
+			name = taken
 		default:
 			return false
 		}
@@ -34,7 +40,8 @@ func match(pattern, name string) bool {
 // Overlap reports whether some name may fit both patterns. It judges by how they start, and so
 // errs towards yes.
 func Overlap(a, b string) bool {
-	i, j := strings.IndexAny(a, "*?"), strings.IndexAny(b, "*?")
+	i := strings.IndexAny(a, "*?")
+	j := strings.IndexAny(b, "*?")
 	switch {
 	case i < 0:
 		return match(b, a)

@@ -56,7 +56,7 @@ func (s Set) grant(fits func(Rule) bool) Grant {
 		for _, r := range role.Rules {
 			if fits(r) {
 				fitting = append(fitting, r)
-				decides = priority[min(slices.Index(priority, decides), slices.Index(priority, r.Permission))]
+				decides = outranking(decides, r.Permission)
 			}
 		}
 		if decides == Deny {
@@ -72,10 +72,17 @@ func (s Set) grant(fits func(Rule) bool) Grant {
 			if r.Permission.Writes() && decides.Writes() {
 				g.Write = append(g.Write, r)
 			}
-			g.Admin = g.Admin || r.Permission == Admin && !r.limited()
+			if r.Permission == Admin && !r.limited() {
+				g.Admin = true
+			}
 		}
 	}
 	return g
+}
+
+// outranking returns whichever of two permissions has priority.
+func outranking(a, b Permission) Permission {
+	return priority[min(slices.Index(priority, a), slices.Index(priority, b))]
 }
 
 // A Union is rules that together show any document that one of them shows, and any field that one

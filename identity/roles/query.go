@@ -112,13 +112,20 @@ func checkClause(v any, _ []string) error {
 	return nil
 }
 
+func isVariable(name string) bool {
+	if attribute, ok := attributeIn(name); ok {
+		return attribute != ""
+	}
+	return name == userName || name == userEmail || name == userRoles
+}
+
 func checkVariables(v any, keys []string) error {
 	if len(keys) > 0 && variable.MatchString(keys[len(keys)-1]) {
 		return errors.New("a variable can stand for a value, not for a key")
 	}
 	text, _ := v.(string)
 	for _, name := range variable.FindAllString(text, -1) {
-		if attribute, ok := attributeIn(name); ok && attribute == "" || !ok && name != userName && name != userEmail && name != userRoles {
+		if !isVariable(name) {
 			return fmt.Errorf("%.100s is not a variable; want %s, %s, %s or ${attr.internal.NAME}", name, userName, userEmail, userRoles)
 		}
 		for _, key := range keys {

@@ -37,7 +37,9 @@ func ParsePermission(privileges ...string) (Permission, error) {
 		}
 		held[p] = true
 	}
-	held[ReadWrite] = held[ReadWrite] || held[Read] && held[Write]
+	if held[Read] && held[Write] {
+		held[ReadWrite] = true
+	}
 	for _, p := range priority {
 		if held[p] {
 			return p, nil
@@ -128,7 +130,10 @@ type Fields struct {
 
 func (f *Fields) shows(path string, whole bool) bool {
 	excepts := func(pattern string) bool {
-		return match(pattern, path) || match(pattern+".*", path) || whole && Overlap(pattern, path+".*")
+		atOrBeneath := match(pattern, path) || match(pattern+".*", path)
+		hidesPart := whole && Overlap(pattern, path+".*")
+		return atOrBeneath || hidesPart
 	}
-	return slices.ContainsFunc(f.Grant, func(pattern string) bool { return match(pattern, path) }) && !slices.ContainsFunc(f.Except, excepts)
+	granted := slices.ContainsFunc(f.Grant, func(pattern string) bool { return match(pattern, path) })
+	return granted && !slices.ContainsFunc(f.Except, excepts)
 }

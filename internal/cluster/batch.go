@@ -10,12 +10,13 @@ import (
 
 const (
 	connections = 2
-	// linger is how long an item waits for company, so that a slow source's revocations are not
-	// kept until a batch fills.
+	// linger is how long an item waits for its batch to fill. It keeps a slow source's
+	// revocations from being delayed.
 	linger = 500 * time.Millisecond
 )
 
-// A Batcher's methods may be called concurrently, except that Add must not follow Close.
+// A Batcher gathers items into batches, and sends a few batches at a time.
+// Its methods may be called concurrently, except that Add must not follow Close.
 type Batcher[T any] struct {
 	ctx     context.Context
 	sending *errgroup.Group
@@ -35,7 +36,7 @@ func NewBatcher[T any](ctx context.Context, send func(context.Context, []T) erro
 	return b
 }
 
-// Add queues an item of so many bytes, and blocks while the engine is behind. It returns the
+// Add queues an item of so many bytes, and blocks while the cluster is behind. It returns the
 // error of any earlier send.
 func (b *Batcher[T]) Add(item T, size int) error {
 	b.mu.Lock()
@@ -47,7 +48,8 @@ func (b *Batcher[T]) Add(item T, size int) error {
 			b.flush()
 		})
 	}
-	b.items, b.size = append(b.items, item), b.size+size
+	b.items = append(b.items, item)
+	b.size += size
 	if len(b.items) >= BatchItems || b.size >= BatchBytes {
 		b.flush()
 	}
@@ -55,11 +57,14 @@ func (b *Batcher[T]) Add(item T, size int) error {
 }
 
 func (b *Batcher[T]) flush() {
-	if items := b.items; len(items) > 0 {
-		b.timer.Stop()
-		b.items, b.size = nil, 0
-		b.sending.Go(func() error { return b.send(b.ctx, items) })
+	if len(b.items) == 0 {
+		return
 	}
+	items := b.items
+	b.timer.Stop()
+	b.items = nil
+	b.size = 0
+	b.sending.Go(func() error { return b.send(b.ctx, items) })
 }
 
 // Close sends what is queued, and waits for every answer.

@@ -95,7 +95,7 @@ func (c *Client) Bulk(ctx context.Context, index string, ops []Op) ([]*Error, er
 		}
 		busy := pending[:0]
 		for _, i := range pending {
-			if e := results[i]; e != nil && passing(e.Status) && !e.Blocked() {
+			if e := results[i]; e != nil && transient(e.Status) && !e.Blocked() {
 				busy = append(busy, i)
 			}
 		}

@@ -83,7 +83,7 @@ type Request struct {
 	Room func(ctx context.Context, size int64) error
 }
 
-// A Response is the engine's whole answer.
+// A Response is the cluster's whole answer.
 type Response struct {
 	Status int
 	Header http.Header
@@ -102,7 +102,7 @@ func Path(segments ...string) string {
 
 // escape makes text one segment of a path, which opensearch-go's request types do not.
 func escape(segment string) string {
-	// Proxies resolve dots, and the engine reads a plus as a space in some versions.
+	// Proxies resolve dots, and the cluster reads a plus as a space in some versions.
 	if segment == "." || segment == ".." {
 		return strings.Repeat("%2E", len(segment))
 	}
@@ -146,7 +146,9 @@ func (c *Client) Perform(req *http.Request) (*http.Response, error) {
 		}
 		req.ContentLength = length
 	}
-	req.URL.Scheme, req.URL.Host = "http", "cluster" // nodes puts a real one here for each attempt
+	// This address is a placeholder. Each attempt gets that of a real node.
+	req.URL.Scheme = "http"
+	req.URL.Host = "cluster"
 	res, err := c.retry.Do(retryable.WithContext(withAttempts(req.Context())))
 	if err != nil {
 		return nil, describe(req.Context(), err)
@@ -213,13 +215,13 @@ func jsonBody(v any) *bytes.Reader {
 	return bytes.NewReader(body)
 }
 
-// Info describes the engine.
+// Info describes the cluster.
 type Info struct {
 	Product string // "OpenSearch" or "Elasticsearch"
 	Version string
 }
 
-// Info asks the engine what it is.
+// Info asks the cluster what it is.
 func (c *Client) Info(ctx context.Context) (Info, error) {
 	res, err := c.Do(ctx, Request{Method: http.MethodGet, Path: "/_nodes/_local/_none", Query: url.Values{"filter_path": {"nodes.*.version"}}})
 	if err != nil {

@@ -52,7 +52,8 @@ func (c *Client) MultiGet(ctx context.Context, refs ...Ref) ([]Doc, error) {
 			return docs, err
 		}
 		// A shard that is starting or moving fails its items inside a successful answer.
-		if failed.Type == "security_exception" || attempt >= c.nodes.attempts(ctx) || !pause.For(ctx, backoff(attempt)) {
+		worthRepeating := failed.Type != "security_exception" && attempt < c.nodes.attempts(ctx)
+		if !worthRepeating || !pause.For(ctx, backoff(attempt)) {
 			return nil, cmp.Or(context.Cause(ctx), error(failed))
 		}
 	}
@@ -107,10 +108,15 @@ func Update[T any](ctx context.Context, c *Client, index, id string, change func
 	for attempt := 0; ; attempt++ {
 		var doc T
 		version, err := c.Get(ctx, index, id, &doc)
-		if err != nil || !change(&doc, version.Exists()) {
+		if err != nil {
 			return doc, err
 		}
-		if _, err = c.Put(ctx, index, id, doc, version); !IsConflict(err) {
+		changed := change(&doc, version.Exists())
+		if !changed {
+			return doc, nil
+		}
+		_, err = c.Put(ctx, index, id, doc, version)
+		if !IsConflict(err) {
 			return doc, err
 		}
 		if !pause.For(ctx, rand.N(time.Duration(min(attempt+1, 20))*5*time.Millisecond)) {

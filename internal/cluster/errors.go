@@ -13,7 +13,7 @@ import (
 	"time"
 )
 
-// An Error is the engine's refusal of a request, or of one item in it.
+// An Error is the cluster's refusal of a request, or of one item in it.
 type Error struct {
 	Status int    `json:"-"`
 	Type   string `json:"type"`
@@ -23,7 +23,7 @@ type Error struct {
 
 func (e *Error) Error() string {
 	text := e.Reason
-	// The engine appends the value that it could not parse, which is private content.
+	// The cluster appends the value that it could not parse, which is private content.
 	text, _, cut := strings.Cut(text, ". Preview of field's value")
 	if e.Cause != nil && !cut {
 		text += ": " + e.Cause.Error()
@@ -63,7 +63,8 @@ func (c *Client) refusal(status int, body []byte) *Error {
 
 var errAnswerTooLarge = fmt.Errorf("the answer is larger than %d MiB", maxAnswer>>20)
 
-// withheld is an attempt that a guard did not let out, or whose answer was given no room.
+// withheld is an attempt that we stopped ourselves: a guard or the login failed, or there was no
+// memory for its answer.
 type withheld struct{ error }
 
 // unreachable is an attempt that got no whole answer.

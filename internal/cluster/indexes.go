@@ -79,16 +79,16 @@ func (c *Client) Refresh(ctx context.Context, index string) error {
 			Shards shards `json:"_shards"`
 		}
 		err := c.call(ctx, opensearchapi.IndicesRefreshRequest{Index: []string{escape(index)}}, &answer)
-		// A replica that has no node to live on counts in the total, and is no failure.
-		if err == nil && (answer.Shards.Failed > 0 || answer.Shards.Successful == 0) {
-			if err = answer.Shards.failure(); attempt < c.nodes.attempts(ctx) && pause.For(ctx, backoff(attempt)) {
-				continue
-			}
-		}
 		if err != nil {
 			return fmt.Errorf("refresh %s: %w", index, err)
 		}
-		return nil
+		// A replica that has no node to live on counts in the total, and is no failure.
+		if answer.Shards.Failed == 0 && answer.Shards.Successful > 0 {
+			return nil
+		}
+		if attempt >= c.nodes.attempts(ctx) || !pause.For(ctx, backoff(attempt)) {
+			return fmt.Errorf("refresh %s: %w", index, answer.Shards.failure())
+		}
 	}
 }
 

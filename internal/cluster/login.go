@@ -29,7 +29,10 @@ type login struct {
 
 func newLogin(c config.Cluster) login {
 	header := func(set func(*http.Request)) func(*http.Request) error {
-		return func(r *http.Request) error { set(r); return nil }
+		return func(r *http.Request) error {
+			set(r)
+			return nil
+		}
 	}
 	switch {
 	case c.AWS != nil:

@@ -32,24 +32,30 @@ func Scan[T any](ctx context.Context, c *Client, s Search, visit func(hit Hit[T]
 	next := once(opensearchapi.SearchRequest{Index: []string{escape(s.Index)}, Body: jsonBody(s.body(size)), Scroll: scrollLife, FilterPath: pageFields})
 	var scrollID string
 	defer func() { c.endScroll(ctx, scrollID) }()
-	for seen, total := 0, -1; seen != total; {
+	seen := 0
+	total := -1 // The first page gives the total.
+	for seen != total {
 		var p page[T]
 		body, err := next()
 		if err == nil {
 			scrollID = gjson.GetBytes(body, "_scroll_id").Str
 			next = once(opensearchapi.ScrollRequest{Body: jsonBody(map[string]string{"scroll_id": scrollID}), Scroll: scrollLife, FilterPath: pageFields})
 			if seen+size < total {
-				go func(early func() ([]byte, error)) { _, _ = early() }(next) // The engine works while we decode.
+				// Ask for the next page now, so that the cluster works while we decode this one.
+				go func(early func() ([]byte, error)) { _, _ = early() }(next)
 			}
 			err = c.decode(http.StatusOK, body, &p)
 		}
 		if err == nil {
 			err = p.check()
 		}
-		if total < 0 && err == nil {
+		firstPage := total < 0
+		scrollExpired := HasStatus(err, http.StatusNotFound)
+		// If an answer is lost, asking again gives the page after it, so the pages run out early.
+		ranOut := err == nil && len(p.Hits.Hits) == 0
+		if firstPage && err == nil {
 			total = p.Hits.Total.Value
-		} else if total >= 0 && (HasStatus(err, http.StatusNotFound) || err == nil && len(p.Hits.Hits) == 0) {
-			// A page is lost when its answer is: asking again gives the next one.
+		} else if !firstPage && (scrollExpired || ranOut) {
 			err = ErrScanCut
 		}
 		if err != nil {

@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// patientAttempts rides out a restart of the engine: about a minute and a half of back-off.
+	// patientAttempts rides out a restart of the cluster: about a minute and a half of back-off.
 	patientAttempts = 26
 	// quickAttempts is for a cluster that has never answered, and for a person who is waiting.
 	quickAttempts = 3
@@ -44,7 +44,7 @@ func guards(ctx context.Context) []func(context.Context) error {
 	return all
 }
 
-// Patient marks a context whose requests wait out an engine that is busy or restarting.
+// Patient marks a context whose requests wait out a cluster that is busy or restarting.
 // Other requests give up within a fraction of a second.
 func Patient(ctx context.Context) context.Context { return context.WithValue(ctx, patientKey{}, true) }
 
@@ -64,7 +64,8 @@ func backoff(attempt int) time.Duration {
 	return wait*3/4 + rand.N(wait/4)
 }
 
-func passing(status int) bool {
+// transient reports whether a status may go away by itself, so that the request is worth repeating.
+func transient(status int) bool {
 	return status == http.StatusTooManyRequests || status == http.StatusBadGateway ||
 		status == http.StatusServiceUnavailable || status == http.StatusGatewayTimeout
 }
@@ -81,10 +82,14 @@ func newRetrier(n *nodes, log *zap.Logger) *retryablehttp.Client {
 		Backoff:      func(_, _ time.Duration, attempt int, _ *http.Response) time.Duration { return backoff(attempt) },
 		CheckRetry: func(ctx context.Context, res *http.Response, err error) (bool, error) {
 			made := ctx.Value(attemptsKey{}).(*int)
-			if *made++; ctx.Err() != nil || *made >= n.attempts(ctx) {
+			*made++
+			if ctx.Err() != nil || *made >= n.attempts(ctx) {
 				return false, nil
 			}
-			if err != nil && isPermanent(err) || err == nil && !passing(res.StatusCode) {
+			if err != nil && isPermanent(err) {
+				return false, nil
+			}
+			if err == nil && !transient(res.StatusCode) {
 				return false, nil
 			}
 			if *made == quickAttempts+len(n.all) {
@@ -123,7 +128,8 @@ func (n *nodes) String() string {
 }
 
 func (n *nodes) pick() *node {
-	start, now := int(n.next.Add(1)%uint32(len(n.all))), time.Now().UnixNano()
+	start := int(n.next.Add(1) % uint32(len(n.all)))
+	now := time.Now().UnixNano()
 	for i := range n.all {
 		if node := n.all[(start+i)%len(n.all)]; node.restUntil.Load() < now {
 			return node
@@ -140,9 +146,13 @@ func (n *nodes) RoundTrip(original *http.Request) (*http.Response, error) {
 	}
 	ctx, cancel := context.WithTimeout(original.Context(), n.timeout)
 	defer cancel()
-	node, req := n.pick(), original.Clone(ctx)
-	req.Host, req.URL.Scheme, req.URL.Host = "", node.url.Scheme, node.url.Host
-	req.URL.Path, req.URL.RawPath = node.url.Path+original.URL.Path, node.url.EscapedPath()+original.URL.EscapedPath()
+	node := n.pick()
+	req := original.Clone(ctx)
+	req.Host = ""
+	req.URL.Scheme = node.url.Scheme
+	req.URL.Host = node.url.Host
+	req.URL.Path = node.url.Path + original.URL.Path
+	req.URL.RawPath = node.url.EscapedPath() + original.URL.EscapedPath()
 	req.Header.Set("User-Agent", "aclsync")
 	if err := n.login.apply(req); err != nil {
 		return nil, &withheld{err}

@@ -78,9 +78,11 @@ func (in *inquiry) note(format string, args ...any) {
 
 func (l *Explainer) searchFor(ctx context.Context, in *inquiry) (err error) {
 	in.Tokens = []string{}
-	if in.key, err = l.Keys.Resolve(ctx, in.User, []string{in.Source}); errors.Is(err, keys.ErrNotFound) {
+	in.key, err = l.Keys.Resolve(ctx, in.User, []string{in.Source})
+	if errors.Is(err, keys.ErrNotFound) {
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	access, err := l.Keys.AccessOf(ctx, in.key)
@@ -88,17 +90,21 @@ func (l *Explainer) searchFor(ctx context.Context, in *inquiry) (err error) {
 		return err
 	}
 	in.held = slices.Sorted(slices.Values(access.Sources[in.Source].Tokens))
-	in.User, in.Account, in.Tokens = in.key.User, &Account{ID: in.key.Accounts[in.Source]}, in.x.shared(in.held)
+	in.User = in.key.User
+	in.Account = &Account{ID: in.key.Accounts[in.Source]}
+	in.Tokens = in.x.shared(in.held)
 	if !in.x.found {
 		return nil
 	}
 	finds, err := l.Finds(ctx, access, in.Source, []string{store.DocumentID(in.ID)})
-	in.Allowed, in.Evidence = len(finds) > 0, append(in.Evidence, Evidence{"a filtered search as this person", time.Now().UTC()})
+	in.Allowed = len(finds) > 0
+	in.Evidence = append(in.Evidence, Evidence{"a filtered search as this person", time.Now().UTC()})
 	return err
 }
 
 func (in *inquiry) readSource(ctx context.Context) {
-	source, began := in.x.source, time.Now().UTC()
+	source := in.x.source
+	began := time.Now().UTC()
 	var documentErr error
 	var reading sync.WaitGroup
 	reading.Go(func() { in.document, documentErr = find(ctx, source, in.x.id) })
@@ -113,7 +119,8 @@ func (in *inquiry) readSource(ctx context.Context) {
 		in.Evidence = append(in.Evidence, Evidence{"the source's people and groups", began})
 	}
 	in.chart = identity.NewChart(listing, identity.RosterOptions{ByName: source.HasAccounts})
-	if in.unread = documentErr != nil; in.unread {
+	in.unread = documentErr != nil
+	if in.unread {
 		in.note("The source could not be read, so the document's permissions are the index's: %v.", documentErr)
 	} else {
 		in.Evidence = append(in.Evidence, Evidence{"the document's permissions at the source", began})
@@ -129,8 +136,14 @@ func (in *inquiry) match() error {
 		return nil
 	}
 	name := identity.FoldName(strings.TrimSpace(in.User))
+	fits := func(p identity.Person) bool {
+		if in.Account != nil {
+			return p.StableID == in.Account.ID
+		}
+		return slices.Contains(p.Names(), name)
+	}
 	for i, p := range in.roster.People {
-		if in.Account != nil && p.StableID != in.Account.ID || in.Account == nil && !slices.Contains(p.Names(), name) {
+		if !fits(p) {
 			continue
 		}
 		if in.person >= 0 && in.Account == nil {
@@ -181,13 +194,17 @@ func (l *Explainer) policyFor(ctx context.Context, in *inquiry) (policy.Policy, 
 
 // judge settles the source's verdict, where enough of the source could be read to have one.
 func (in *inquiry) judge(ctx context.Context) {
-	closed := in.accountFault() != "" && in.roster != nil || in.document == nil && !in.unread
-	if !closed && (in.roster == nil || in.unread) {
+	accountBarred := in.roster != nil && in.accountProblem() != ""
+	documentGone := in.document == nil && !in.unread
+	closed := accountBarred || documentGone
+	partlyUnread := in.roster == nil || in.unread
+	if !closed && partlyUnread {
 		return
 	}
 	allows := !closed && len(in.Clauses) > 0 && in.denial() == nil
 	if !closed {
-		switch verdicts, err := Verdicts(ctx, in.x.source, in.roster, in.person, []string{in.document.ID}); {
+		verdicts, err := Verdicts(ctx, in.x.source, in.roster, in.person, []string{in.document.ID})
+		switch {
 		case errors.Is(err, errors.ErrUnsupported):
 		case err != nil:
 			in.note("The source's own access check could not be asked: %v.", err)
@@ -199,7 +216,8 @@ func (in *inquiry) judge(ctx context.Context) {
 			allows = verdicts[0]
 		}
 	}
-	in.SourceAllows, in.Lagging = &allows, allows != in.Allowed
+	in.SourceAllows = &allows
+	in.Lagging = allows != in.Allowed
 }
 
 func (in *inquiry) askAbilities(ctx context.Context) {

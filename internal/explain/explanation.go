@@ -51,7 +51,7 @@ type Account struct {
 	Expires  time.Time `json:"expires,omitzero"`
 }
 
-// A Clause is one gate on the way to a document, as it treats the person.
+// A Clause is one restriction on the way to a document, as it treats the person.
 type Clause struct {
 	// Origin is the folder or container that it comes from.
 	Origin string `json:"origin"`

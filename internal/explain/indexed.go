@@ -15,7 +15,7 @@ import (
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// A mistake is the asker's.
+// A mistake is an error in the question.
 type mistake string
 
 func (m mistake) Error() string { return string(m) }
@@ -39,7 +39,8 @@ func (l *Explainer) indexed(ctx context.Context, q Question) (*indexed, error) {
 	x := &indexed{source: l.Catalog.Sources[q.Source], id: q.ID}
 	if x.source == nil {
 		return nil, mistake(fmt.Sprintf("no source is called %q; there are %s", q.Source, strings.Join(l.Config.SourceNames(), ", ")))
-	} else if q.ID == "" {
+	}
+	if q.ID == "" {
 		return nil, mistake("name a document by its id")
 	}
 	var err error
@@ -49,7 +50,10 @@ func (l *Explainer) indexed(ctx context.Context, q Question) (*indexed, error) {
 	x.stopped = x.state.Stopped(x.source.Config.MaxStaleness, time.Now())
 
 	id := store.DocumentID(q.ID)
-	err = l.Store.Documents(ctx, q.Source, cluster.Term("_id", id), func(d store.Listed) { x.found, x.tokens = true, d.Tokens })
+	err = l.Store.Documents(ctx, q.Source, cluster.Term("_id", id), func(d store.Listed) {
+		x.found = true
+		x.tokens = d.Tokens
+	})
 	if err != nil || !x.found {
 		return x, err
 	}
@@ -62,7 +66,9 @@ func (l *Explainer) indexed(ctx context.Context, q Question) (*indexed, error) {
 		Mark  store.ContentMark `json:"_aclsync"`
 	}
 	_ = json.Unmarshal(docs[0].Source, &stored) // A title of another type is not shown.
-	if x.title, x.mark = stored.Title, stored.Mark; store.DocumentID(x.mark.ID) == id {
+	x.title = stored.Title
+	x.mark = stored.Mark
+	if store.DocumentID(x.mark.ID) == id {
 		x.id = x.mark.ID
 	}
 	return x, nil
@@ -104,7 +110,8 @@ func (l *Explainer) notes(ctx context.Context, x *indexed) []string {
 		// The answer stands without the history.
 		runs, _ := run.History(ctx, l.Store, x.source.Name, store.KindContent, false, 1)
 		for _, last := range runs {
-			if i := slices.IndexFunc(last.Problems, func(p run.Problem) bool { return p.ID == x.id || strings.HasPrefix(x.id, p.ID+"/") }); i >= 0 {
+			i := slices.IndexFunc(last.Problems, func(p run.Problem) bool { return p.ID == x.id || strings.HasPrefix(x.id, p.ID+"/") })
+			if i >= 0 {
 				note(true, fmt.Sprintf("The last sync said of %s: %s.", last.Problems[i].ID, last.Problems[i].Message))
 			}
 		}

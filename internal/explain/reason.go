@@ -13,9 +13,11 @@ import (
 
 // evaluate describes each clause as the syncs evaluate it.
 func (in *inquiry) evaluate(p policy.Policy) {
-	holds, counted := Holding(in.held), p
+	holds := Holding(in.held)
+	counted := p
 	if in.person >= 0 {
-		holds, counted = Holding(in.roster.Holds(in.person)), p.Distrusting(in.roster.Unread)
+		holds = Holding(in.roster.Holds(in.person))
+		counted = p.Distrusting(in.roster.Unread)
 	} else if in.roster != nil || in.Account == nil {
 		return
 	}
@@ -28,7 +30,8 @@ func (in *inquiry) evaluate(p policy.Policy) {
 		if at := counted[i].Decide(holds, now); at < 0 {
 			c.Reason = "has no entry for this person; it allows " + allowed(c.Entries, now)
 		} else {
-			c.Entry, c.Allows = &c.Entries[at], c.Entries[at].Allow
+			c.Entry = &c.Entries[at]
+			c.Allows = c.Entries[at].Allow
 			in.decided(&c, holds)
 			if !c.Allows && at > 0 && clause.Entries[at].Principal == identity.Everyone {
 				c.Reason = "allows " + allowed(c.Entries[:at], now) + ", and denies everyone else"
@@ -40,8 +43,10 @@ func (in *inquiry) evaluate(p policy.Policy) {
 
 func (in *inquiry) decided(c *Clause, holds policy.Holds) {
 	principal := identity.Principal(c.Entry.Principal)
-	if c.Reason = "denies " + c.Entry.Name; c.Allows {
+	if c.Allows {
 		c.Reason = "allows " + c.Entry.Name
+	} else {
+		c.Reason = "denies " + c.Entry.Name
 	}
 	if !c.Entry.Expires.IsZero() {
 		c.Reason += " until " + c.Entry.Expires.Format(time.RFC3339)
@@ -49,7 +54,8 @@ func (in *inquiry) decided(c *Clause, holds policy.Holds) {
 	if in.person < 0 || principal == identity.Everyone {
 		return
 	}
-	if c.Via, _ = in.chart.Path(in.person, principal); !holds(principal) {
+	c.Via, _ = in.chart.Path(in.person, principal)
+	if !holds(principal) {
 		c.Reason += ", whose members could not all be read, so it counts for everyone"
 	} else if len(c.Via) > 0 {
 		c.Reason += fmt.Sprintf(", through %s → %s", cmp.Or(in.Account.Login, in.User), strings.Join(c.Via, " → "))
@@ -81,9 +87,10 @@ func (in *inquiry) denial() *Clause {
 	return nil
 }
 
-// accountFault says why the person can see nothing at all, or is empty.
-func (in *inquiry) accountFault() string {
-	switch a := in.Account; {
+// accountProblem says why the person can see nothing at all, or is empty.
+func (in *inquiry) accountProblem() string {
+	a := in.Account
+	switch {
 	case a == nil && in.roster == nil:
 		return "the index does not know this person, who may be unknown, disabled or not yet synced"
 	case a == nil:
@@ -104,9 +111,11 @@ func (in *inquiry) accountFault() string {
 
 // cause says what the account and the permissions come to.
 func (in *inquiry) cause() string {
-	switch fault, denial := in.accountFault(), in.denial(); {
-	case fault != "":
-		return fault
+	problem := in.accountProblem()
+	denial := in.denial()
+	switch {
+	case problem != "":
+		return problem
 	case in.unread && !in.x.found:
 		return "the index has no such document"
 	case in.document == nil && !in.unread:
@@ -125,7 +134,8 @@ func (in *inquiry) cause() string {
 
 func (in *inquiry) reason() string {
 	const lags = "The index lags behind the source, which now "
-	switch cause := in.cause(); {
+	cause := in.cause()
+	switch {
 	case in.x.stopped != "":
 		return "The source is not being served, so nobody finds its documents."
 	case in.Lagging && in.Allowed:
@@ -136,11 +146,11 @@ func (in *inquiry) reason() string {
 		return lags + "allows: the document has not been indexed yet."
 	case in.Lagging:
 		return lags + "allows: " + cause + "."
-	case in.Allowed && (in.accountFault() != "" || in.denial() != nil):
+	case in.Allowed && (in.accountProblem() != "" || in.denial() != nil):
 		return "Allowed by the index's tokens, although " + cause + "."
 	case in.Allowed:
 		return "Allowed: " + cause + "."
-	case in.accountFault() == "" && len(in.Clauses) > 0 && in.denial() == nil:
+	case in.accountProblem() == "" && len(in.Clauses) > 0 && in.denial() == nil:
 		return "Denied, although " + cause + "."
 	default:
 		return "Denied: " + cause + "."

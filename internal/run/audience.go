@@ -20,12 +20,12 @@ type numbering struct {
 	numbers map[string]uint32
 }
 
-// NewAudience returns an audience of nobody.
+// NewAudience returns an empty audience.
 func NewAudience() *Audience {
 	return &Audience{&numbering{numbers: map[string]uint32{}}, map[string]*roaring.Bitmap{}}
 }
 
-// Next returns an audience of nobody that can be compared with a.
+// Next returns an empty audience that numbers people as a does, so that the two can be compared.
 func (a *Audience) Next() *Audience { return &Audience{a.numbering, map[string]*roaring.Bitmap{}} }
 
 // Add gives a person tokens.
@@ -34,7 +34,8 @@ func (a *Audience) Add(user string, tokens []string) {
 	n, known := all.numbers[user]
 	if !known {
 		n = uint32(len(all.users))
-		all.users, all.numbers[user] = append(all.users, user), n
+		all.users = append(all.users, user)
+		all.numbers[user] = n
 	}
 	for _, token := range tokens {
 		if a.holders[token] == nil {

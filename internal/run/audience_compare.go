@@ -23,11 +23,12 @@ type Move struct {
 
 // Add counts documents, of which it is given some ids.
 func (m *Move) Add(count int64, ids ...string) {
-	m.Count, m.Examples = m.Count+count, first(m.Examples, ids)
+	m.Count = m.Count + count
+	m.Examples = lowestIDs(m.Examples, ids)
 }
 
-// first keeps the lowest ids, so that examples do not depend on the order of a listing.
-func first(kept, more []string) []string {
+// lowestIDs keeps the lowest ids, so that examples do not depend on the order of a listing.
+func lowestIDs(kept, more []string) []string {
 	for _, id := range more {
 		if i, _ := slices.BinarySearch(kept, id); i < maxExamples {
 			kept = slices.Insert(kept[:min(len(kept), maxExamples-1)], i, id)
@@ -36,27 +37,42 @@ func first(kept, more []string) []string {
 	return kept
 }
 
-// Compare says who gains and loses when the documents move and the people change. After is before,
-// or comes from its Next.
+// Compare says who gains and loses when the documents move and the people change. The audience after
+// must be the one before, or come from its Next.
 func Compare(before, after *Audience, moves []*Move) Preview {
 	changes := func(m *Move) (gaining, losing *roaring.Bitmap) {
-		was, is := before.of(m.From), after.of(m.To)
+		was := before.of(m.From)
+		is := after.of(m.To)
 		return roaring.AndNot(is, was), roaring.AndNot(was, is)
 	}
 	shifts := make([]Shift, len(before.numbering.users))
 	for _, m := range moves {
 		gaining, losing := changes(m)
-		gaining.Iterate(func(n uint32) bool { shifts[n].Gains += m.Count; return true })
-		losing.Iterate(func(n uint32) bool { shifts[n].Loses += m.Count; return true })
+		gaining.Iterate(func(n uint32) bool {
+			shifts[n].Gains += m.Count
+			return true
+		})
+		losing.Iterate(func(n uint32) bool {
+			shifts[n].Loses += m.Count
+			return true
+		})
 	}
 
 	p := Preview{People: []Shift{}}
 	for n, shift := range shifts {
-		if shift.User = before.numbering.users[n]; shift.Gains+shift.Loses > 0 {
-			p.Gaining, p.Losing = p.Gaining+int(min(shift.Gains, 1)), p.Losing+int(min(shift.Loses, 1))
-			p.Gained, p.Lost = p.Gained+shift.Gains, p.Lost+shift.Loses
-			p.People = append(p.People, shift)
+		if shift.Gains == 0 && shift.Loses == 0 {
+			continue
 		}
+		if shift.Gains > 0 {
+			p.Gaining++
+		}
+		if shift.Loses > 0 {
+			p.Losing++
+		}
+		p.Gained += shift.Gains
+		p.Lost += shift.Loses
+		shift.User = before.numbering.users[n]
+		p.People = append(p.People, shift)
 	}
 	if len(p.People) == 0 {
 		return p
@@ -70,10 +86,11 @@ func Compare(before, after *Audience, moves []*Move) Preview {
 		gaining, losing := changes(m)
 		for i := range p.People {
 			shift := &p.People[i]
-			if n := before.numbering.numbers[shift.User]; gaining.Contains(n) {
-				shift.GainExamples = first(shift.GainExamples, m.Examples)
+			n := before.numbering.numbers[shift.User]
+			if gaining.Contains(n) {
+				shift.GainExamples = lowestIDs(shift.GainExamples, m.Examples)
 			} else if losing.Contains(n) {
-				shift.LossExamples = first(shift.LossExamples, m.Examples)
+				shift.LossExamples = lowestIDs(shift.LossExamples, m.Examples)
 			}
 		}
 	}

@@ -16,7 +16,7 @@ type Progress struct {
 
 // Progress returns how far the run has got now.
 func (t *Tally) Progress() Progress {
-	return Progress{t.Counts(), t.Expected.Load(), t.started.UTC(), time.Now().UTC()}
+	return Progress{Counts: t.Counts(), Expected: t.Expected.Load(), Started: t.started.UTC(), At: time.Now().UTC()}
 }
 
 // Every calls f periodically until stop returns.
@@ -24,7 +24,8 @@ func Every(period time.Duration, f func()) (stop func()) {
 	done := make(chan struct{})
 	var ticking sync.WaitGroup
 	ticking.Go(func() {
-		for tick := time.Tick(period); ; {
+		tick := time.Tick(period)
+		for {
 			select {
 			case <-tick:
 				f()

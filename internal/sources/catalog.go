@@ -19,7 +19,7 @@ type Catalog struct {
 	Directories map[string]*People
 }
 
-// New does no I/O.
+// New builds the configured connectors. It does no I/O.
 func New(c *config.Config, st *store.Store, log *zap.Logger) (*Catalog, error) {
 	if err := checkPushTokens(c); err != nil {
 		return nil, err

@@ -31,10 +31,10 @@ func TestRunsShareAReadingOnlyIfItBeganAfterTheyAsked(t *testing.T) {
 		delays := []time.Duration{0, gatherFor / 2, 2 * gatherFor}
 		got := make([]int, len(delays))
 		var running sync.WaitGroup
-		for i, booking := range []SharedRead{source.Book(), source.Book(), source.Book()} {
+		for i, shared := range []SharedRead{source.Book(), source.Book(), source.Book()} {
 			running.Go(func() {
 				time.Sleep(delays[i])
-				if listing, err := booking.Read(t.Context()); err == nil && listing.Realm == "directory:corp" {
+				if listing, err := shared.Read(t.Context()); err == nil && listing.Realm == "directory:corp" {
 					got[i] = len(listing.Users)
 				}
 			})

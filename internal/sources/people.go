@@ -10,108 +10,122 @@ import (
 	"github.com/aclsync/aclsync/identity"
 )
 
-// gatherFor is the longest that a reading waits for the runs that have booked it.
+// gatherFor is the longest that a read waits for the runs that have reserved it.
 const gatherFor = 300 * time.Millisecond
 
-// People is a directory whose readings are shared by the runs that start together.
+// People is a directory that is read once for all the runs that start together.
 //
-// A run never gets a reading that began before it asked. It asks once it has its lease, so what
-// it writes is newer than whatever the lease's last holder wrote.
+// A run never gets the result of a read that began before it asked. It asks once it has its lease,
+// so what it writes is newer than whatever the lease's last holder wrote.
 type People struct {
 	Directory connectors.Directory
 	realm     string
 
-	mu     sync.Mutex
-	booked int      // bookings that have neither asked nor been cancelled
-	next   *reading // not yet begun
+	mu sync.Mutex
+	// reserved counts the reservations that have been neither used nor cancelled.
+	reserved int
+	// next is the read that has not begun yet, which runs may still join.
+	next *directoryRead
 }
 
-type reading struct {
+// A directoryRead is one call of a directory's Identities.
+type directoryRead struct {
+	// gathered is closed when no reservation is left to wait for, and done when the result is in.
 	gathered, done chan struct{}
 	cancel         context.CancelFunc
-	waiting        int
-	listing        identity.Listing
-	err            error
+	// waiting counts the runs that want the result.
+	waiting int
+	listing identity.Listing
+	err     error
 }
 
-// A booking is a run's notice that it will soon want a reading.
-type booking struct {
+// A reservation is a run's notice that it will soon read one directory.
+type reservation struct {
 	people *People
 	once   sync.Once
 }
 
-func (p *People) book() *booking {
+func (p *People) reserve() *reservation {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.booked++
-	return &booking{people: p}
+	p.reserved++
+	return &reservation{people: p}
 }
 
-func (b *booking) cancel() {
-	b.once.Do(func() {
-		p := b.people
+// release stops the next read from waiting for this run. It may be repeated.
+func (r *reservation) release() {
+	r.once.Do(func() {
+		p := r.people
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		p.booked--
+		p.reserved--
 		p.beginIfGathered()
 	})
 }
 
-func (p *People) beginIfGathered() {
-	if p.booked == 0 && p.next != nil {
-		close(p.next.gathered)
-		p.next = nil
-	}
-}
-
-func (b *booking) read(ctx context.Context) (identity.Listing, error) {
-	p := b.people
-	p.mu.Lock()
-	if p.next == nil {
-		shared, cancel := context.WithCancel(context.Background())
-		p.next = &reading{gathered: make(chan struct{}), done: make(chan struct{}), cancel: cancel}
-		go p.read(shared, p.next)
-	}
-	r := p.next
-	r.waiting++
-	p.beginIfGathered()
-	p.mu.Unlock()
-	b.cancel()
-
-	defer p.leave(r)
+// read joins the next read, and waits for its result.
+func (r *reservation) read(ctx context.Context) (identity.Listing, error) {
+	shared := r.people.join()
+	r.release()
+	defer r.people.leave(shared)
 	select {
-	case <-r.done:
-		return r.listing, r.err
+	case <-shared.done:
+		return shared.listing, shared.err
 	case <-ctx.Done():
 		return identity.Listing{}, context.Cause(ctx)
 	}
 }
 
-func (p *People) leave(r *reading) {
+func (p *People) join() *directoryRead {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if r.waiting--; r.waiting == 0 {
-		r.cancel()
-		p.closeTo(r)
+	if p.next == nil {
+		// The read outlives the run that started it, as long as another waits for it.
+		ctx, cancel := context.WithCancel(context.Background())
+		p.next = &directoryRead{gathered: make(chan struct{}), done: make(chan struct{}), cancel: cancel}
+		go p.read(ctx, p.next)
+	}
+	shared := p.next
+	shared.waiting++
+	p.beginIfGathered()
+	return shared
+}
+
+// leave cancels a read when the last run stops waiting for it.
+func (p *People) leave(shared *directoryRead) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	shared.waiting--
+	if shared.waiting == 0 {
+		shared.cancel()
+		p.stopJoining(shared)
 	}
 }
 
-// closeTo keeps later runs from joining a reading.
-func (p *People) closeTo(r *reading) {
-	if p.next == r {
+// beginIfGathered lets the next read begin once no reservation is left. The caller holds mu.
+func (p *People) beginIfGathered() {
+	if p.reserved == 0 && p.next != nil {
+		close(p.next.gathered)
 		p.next = nil
 	}
 }
 
-func (p *People) read(ctx context.Context, r *reading) {
-	defer close(r.done)
+// stopJoining keeps later runs from joining a read. The caller holds mu.
+func (p *People) stopJoining(shared *directoryRead) {
+	if p.next == shared {
+		p.next = nil
+	}
+}
+
+func (p *People) read(ctx context.Context, shared *directoryRead) {
+	defer close(shared.done)
 	select {
-	case <-r.gathered:
+	case <-shared.gathered:
 	case <-time.After(gatherFor):
 	}
 	p.mu.Lock()
-	p.closeTo(r)
+	p.stopJoining(shared)
 	p.mu.Unlock()
-	r.listing, r.err = p.Directory.Identities(ctx)
-	r.listing.Realm = cmp.Or(r.listing.Realm, p.realm)
+	shared.listing, shared.err = p.Directory.Identities(ctx)
+	shared.listing.Realm = cmp.Or(shared.listing.Realm, p.realm)
 }

@@ -23,14 +23,15 @@ func checkPushTokens(c *config.Config) error {
 		c.Server.MetricsToken.Reveal(): "server.metrics_token",
 	}
 	for _, name := range c.SourceNames() {
-		token, key := PushToken(c.Sources[name]), "sources."+name+".token"
+		token := PushToken(c.Sources[name])
+		setting := "sources." + name + ".token"
 		if !token.IsSet() {
 			continue
 		}
 		if other, ok := used[token.Reveal()]; ok {
-			return fmt.Errorf("%s: must differ from %s", key, other)
+			return fmt.Errorf("%s: must differ from %s", setting, other)
 		}
-		used[token.Reveal()] = key
+		used[token.Reveal()] = setting
 	}
 	return nil
 }

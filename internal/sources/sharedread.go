@@ -11,51 +11,66 @@ import (
 	"github.com/aclsync/aclsync/identity"
 )
 
-// A SharedRead is a run's notice that it will soon want a reading of a source's people.
-type SharedRead []*booking
+// A SharedRead is a run's notice that it will soon read a source's people. Runs that give notice
+// at about the same time share one read of each directory.
+type SharedRead []*reservation
 
-// Book returns a booking, which must be read or cancelled.
-func (s *Source) Book() (b SharedRead) {
-	for _, people := range s.People {
-		b = append(b, people.book())
+// Book reserves a read of each of the source's directories. The caller must Read or Cancel it.
+func (s *Source) Book() SharedRead { return reserveAll(s.People) }
+
+func reserveAll(directories []*People) SharedRead {
+	var shared SharedRead
+	for _, people := range directories {
+		shared = append(shared, people.reserve())
 	}
-	return b
+	return shared
 }
 
 // Cancel lets other runs go ahead. Read may still follow.
-func (b SharedRead) Cancel() {
-	for _, one := range b {
-		one.cancel()
+func (s SharedRead) Cancel() {
+	for _, reserved := range s {
+		reserved.release()
 	}
 }
 
 // Read is connectors.Directory's Identities, for all the source's directories as one. The listing
 // is shared, and must not be changed.
-func (b SharedRead) Read(ctx context.Context) (identity.Listing, error) {
-	listings, errs := make([]identity.Listing, len(b)), make([]error, len(b))
+func (s SharedRead) Read(ctx context.Context) (identity.Listing, error) {
+	listings := make([]identity.Listing, len(s))
+	errs := make([]error, len(s))
 	var reading sync.WaitGroup
-	for i, one := range b {
-		reading.Go(func() { listings[i], errs[i] = one.read(ctx) })
+	for i, reserved := range s {
+		reading.Go(func() { listings[i], errs[i] = reserved.read(ctx) })
 	}
-	if reading.Wait(); len(b) == 1 {
+	reading.Wait()
+	if len(s) == 1 {
 		return listings[0], errs[0]
 	}
+	return merge(listings, errs), errors.Join(errs...)
+}
+
+// merge joins the listings of several directories, given the error with which each was read.
+func merge(listings []identity.Listing, errs []error) identity.Listing {
 	var all identity.Listing
-	for i, l := range listings {
-		for _, u := range l.Users {
-			u.Origin = l.Realm
-			all.Users = append(all.Users, u)
+	for i, listing := range listings {
+		for _, user := range listing.Users {
+			user.Origin = listing.Realm
+			all.Users = append(all.Users, user)
 		}
-		for _, g := range l.Groups {
-			// The first directory is the file server's own, and no other's local groups count there.
-			if i == 0 || !slices.Contains(g.Principals, identity.DomainLocal) {
-				all.Groups = append(all.Groups, g)
+		for _, group := range listing.Groups {
+			// The first directory is the file server's own. Local groups of other domains do not count there.
+			localElsewhere := i > 0 && slices.Contains(group.Principals, identity.DomainLocal)
+			if !localElsewhere {
+				all.Groups = append(all.Groups, group)
 			}
 		}
-		all.Warnings = append(all.Warnings, l.Warnings...)
-		all.GroupsMissing = all.GroupsMissing || l.GroupsMissing || errs[i] != nil && len(l.Groups) == 0
+		all.Warnings = append(all.Warnings, listing.Warnings...)
+		failedBeforeGroups := errs[i] != nil && len(listing.Groups) == 0
+		if listing.GroupsMissing || failedBeforeGroups {
+			all.GroupsMissing = true
+		}
 	}
-	return all, errors.Join(errs...)
+	return all
 }
 
 // FetchPeople is connectors.PeopleFetcher's, and returns errors.ErrUnsupported if the source's

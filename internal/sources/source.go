@@ -12,8 +12,8 @@ import (
 	"github.com/aclsync/aclsync/internal/extract"
 )
 
-// A Source is a configured source. Its Policy and Roster spell principals alike, which is what
-// makes the two syncs meet.
+// A Source is a configured source. Its Policy and Roster spell principals alike, so that the
+// tokens on its documents match those that its people hold.
 type Source struct {
 	Name      string
 	Config    config.Source
@@ -26,13 +26,15 @@ type Source struct {
 	HasAccounts bool
 
 	readers []identity.Principal
-	kinds   []identity.Kind
+	// kinds are the kinds of principal that its permissions name, or nil for any.
+	kinds []identity.Kind
 }
 
 func newSource(name string, c config.Source, connector connectors.Source, people []*People) *Source {
 	s := &Source{Name: name, Config: c, Connector: connector, People: people, HasAccounts: len(c.Directory) > 0}
 	if vocabulary, ok := connector.(connectors.Vocabulary); ok {
-		s.HasAccounts, s.kinds = true, vocabulary.Kinds()
+		s.HasAccounts = true
+		s.kinds = vocabulary.Kinds()
 	}
 	for _, p := range c.Readers {
 		s.readers = append(s.readers, s.spell(p))
@@ -48,27 +50,14 @@ func (s *Source) spell(p identity.Principal) identity.Principal {
 }
 
 // Policy returns the policy that counts for a document whose connector reported the given one.
-// A principal that the source may not supply grants nobody, and denies all; the error names the
-// first, and the policy is still to be used.
+// Allowing a principal that the source may not supply allows nobody, and denying it denies everyone.
+// The error names the first such principal, and the policy is still to be used.
 func (s *Source) Policy(reported policy.Policy) (p policy.Policy, invalid error) {
 	for _, clause := range reported {
 		clause.Entries = slices.Clone(clause.Entries)
-		for i := range clause.Entries {
-			e := &clause.Entries[i]
-			if e.Principal == identity.Everyone || e.Principal == identity.Nobody {
-				continue
-			}
-			// Before spelling too, which would mend bytes that are not UTF-8.
-			err := cmp.Or(e.Principal.Validate(), s.spell(e.Principal).Validate())
-			if e.Principal = s.spell(e.Principal); e.Principal.Kind() == identity.KindLink {
-				err = fmt.Errorf("principal %q is reserved", e.Principal)
-			}
-			if err == nil {
-				continue
-			}
-			if e.Principal = identity.Everyone; e.Allow {
-				e.Principal = identity.Nobody
-			}
+		for i, entry := range clause.Entries {
+			principal, err := s.principalOf(entry)
+			clause.Entries[i].Principal = principal
 			if invalid == nil {
 				invalid = err
 			}
@@ -81,13 +70,42 @@ func (s *Source) Policy(reported policy.Policy) (p policy.Policy, invalid error)
 	return p, invalid
 }
 
+// principalOf returns whom an entry applies to, as the source spells it. With an error, it returns
+// the principal that gives the least access.
+func (s *Source) principalOf(entry policy.Entry) (identity.Principal, error) {
+	if entry.Principal == identity.Everyone || entry.Principal == identity.Nobody {
+		return entry.Principal, nil
+	}
+	spelt := s.spell(entry.Principal)
+	// The original is validated too, because spelling replaces bytes that are not UTF-8.
+	err := cmp.Or(entry.Principal.Validate(), spelt.Validate())
+	if spelt.Kind() == identity.KindLink {
+		err = fmt.Errorf("principal %q is reserved", spelt)
+	}
+	switch {
+	case err == nil:
+		return spelt, nil
+	case entry.Allow:
+		return identity.Nobody, err
+	default:
+		return identity.Everyone, err
+	}
+}
+
 // NamesMatter reports whether its tokens can include names, whose meaning depends on every other
 // name in the directory.
 func (s *Source) NamesMatter() bool {
-	return s.HasAccounts && (s.kinds == nil || slices.ContainsFunc(s.readers, func(p identity.Principal) bool { return !slices.Contains(s.kinds, p.Kind()) }))
+	if !s.HasAccounts {
+		return false
+	}
+	if s.kinds == nil {
+		return true
+	}
+	ofAnotherKind := func(p identity.Principal) bool { return !slices.Contains(s.kinds, p.Kind()) }
+	return slices.ContainsFunc(s.readers, ofAnotherKind)
 }
 
-// Roster expands a reading of the source's people.
+// Roster expands a listing of the source's people.
 func (s *Source) Roster(l identity.Listing) *identity.Roster {
 	options := identity.RosterOptions{ByName: s.HasAccounts}
 	if s.kinds != nil {

@@ -15,17 +15,17 @@ type supplemented struct {
 }
 
 func (s supplemented) Check(ctx context.Context) error {
-	var faults []error
+	var errs []error
 	for _, people := range s.directories {
-		faults = append(faults, people.Directory.Check(ctx))
+		errs = append(errs, people.Directory.Check(ctx))
 	}
-	return errors.Join(faults...)
+	return errors.Join(errs...)
 }
 
 func (s supplemented) Identities(ctx context.Context) (identity.Listing, error) {
-	listing, readErr := (&Source{People: s.directories}).Book().Read(ctx)
+	listing, readErr := reserveAll(s.directories).Read(ctx)
 	if len(listing.Users) == 0 {
-		// An account of the source's own would hide from the guards that the directory lists nobody.
+		// Add nothing, or the source's own accounts would keep the sync from noticing an empty directory.
 		return listing, readErr
 	}
 	listing, err := s.source.Supplement(ctx, listing)

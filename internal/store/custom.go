@@ -8,14 +8,14 @@ import (
 	"github.com/aclsync/aclsync/config"
 )
 
-// A customDefinition is a definition with the operator's own keys in it.
+// A customDefinition is a definition with the operator's own settings and mappings in it.
 type customDefinition struct {
 	Settings config.JSONObject `json:"settings"`
 	Mappings config.JSONObject `json:"mappings"`
 }
 
-// with adds the operator's settings and mappings. What is not of the right shape is passed on, for
-// the engine to name.
+// with adds the operator's settings and mappings. Anything of the wrong shape is passed on, so that
+// the cluster reports it.
 func (d definition) with(custom config.Index) customDefinition {
 	out := customDefinition{Settings: config.JSONObject{}}
 	flatten(out.Settings, "", d.Settings)
@@ -32,18 +32,22 @@ func (d definition) with(custom config.Index) customDefinition {
 	_ = json.Unmarshal(ours, &out.Mappings)
 	maps.Copy(out.Mappings, custom.Mappings)
 	var properties config.JSONObject
-	if json.Unmarshal(d.Mappings.Properties, &properties) == nil && json.Unmarshal(custom.Mappings["properties"], &properties) == nil {
+	oursErr := json.Unmarshal(d.Mappings.Properties, &properties)
+	theirsErr := json.Unmarshal(custom.Mappings["properties"], &properties)
+	if oursErr == nil && theirsErr == nil {
 		out.Mappings["properties"], _ = json.Marshal(properties)
 	}
-	// The first template that matches counts.
+	// The first template that matches counts, so the operator's go before ours.
 	var first, rest []json.RawMessage
-	if json.Unmarshal(custom.Mappings["dynamic_templates"], &first) == nil && json.Unmarshal(d.Mappings.DynamicTemplates, &rest) == nil {
+	theirsErr = json.Unmarshal(custom.Mappings["dynamic_templates"], &first)
+	oursErr = json.Unmarshal(d.Mappings.DynamicTemplates, &rest)
+	if oursErr == nil && theirsErr == nil {
 		out.Mappings["dynamic_templates"], _ = json.Marshal(append(first, rest...))
 	}
 	return out
 }
 
-// flatten gives each setting its one full name, of the several that the engine accepts.
+// flatten gives each setting its one full name, of the several that the cluster accepts.
 func flatten(into config.JSONObject, name string, value json.RawMessage) {
 	var group config.JSONObject
 	if json.Unmarshal(value, &group) != nil {

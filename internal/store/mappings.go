@@ -19,7 +19,7 @@ func markMeta(kind Kind, source string) map[string]Mark {
 	return map[string]Mark{"aclsync": {Format: Format, Kind: kind, Source: source}}
 }
 
-// lookupSettings suit an index that is read by id on every search. One node is green with them.
+// lookupSettings suit an index that is read by id on every search. They keep a cluster of one node green.
 const lookupSettings = `{"index": {"hidden": true, "number_of_shards": 1, "auto_expand_replicas": "0-2"}}`
 
 var ownProperties = map[string]string{
@@ -72,7 +72,7 @@ func sourceDefinition(kind Kind, source string) definition {
 		}
 	}
 	return definition{
-		// With the engine's own limit, one long document would fail every search that highlights it.
+		// With the cluster's own limit, one long document would fail every search that highlights it.
 		Settings: json.RawMessage(`{"index": {"auto_expand_replicas": "0-1", "highlight.max_analyzed_offset": 67108864}}`),
 		Mappings: mappings{
 			Meta:             markMeta(kind, source),

@@ -12,7 +12,7 @@ import (
 )
 
 // CheckPipeline returns an error unless an ingest pipeline exists and leaves alone a document's id,
-// index, tokens and mark. It reads the definition, and has the engine run it on a sample.
+// index, tokens and mark. It reads the definition, and has the cluster run it on a sample.
 func (s *Store) CheckPipeline(ctx context.Context, source, name string) error {
 	if name == "" {
 		return nil
@@ -45,8 +45,9 @@ func (s *Store) CheckPipeline(ctx context.Context, source, name string) error {
 	if err := s.Cluster.Call(ctx, http.MethodPost, cluster.Path("_ingest", "pipeline", name, "_simulate"), nil, request, &answer); err != nil {
 		return fmt.Errorf("try the pipeline %s: %w", name, err)
 	}
-	// One that fails on the sample may need a field that only real documents have.
-	if got := answer.Docs[0]; got.Error == nil && !reflect.DeepEqual(got.Doc, want) {
+	// A pipeline that fails on the sample is accepted, because it may need a field that only real documents have.
+	got := answer.Docs[0]
+	if got.Error == nil && !reflect.DeepEqual(got.Doc, want) {
 		return fmt.Errorf("the pipeline %s drops a document, or changes its _id, _index, %s or %s", name, TokenField, BookkeepingField)
 	}
 	return nil
@@ -58,7 +59,8 @@ func (s *Store) readPipeline(ctx context.Context, name string, seen map[string]b
 	}
 	seen[name] = true
 	var definitions map[string]json.RawMessage
-	if err := s.Cluster.Call(ctx, http.MethodGet, cluster.Path("_ingest", "pipeline", name), nil, nil, &definitions); err != nil && !cluster.HasStatus(err, http.StatusNotFound) {
+	err := s.Cluster.Call(ctx, http.MethodGet, cluster.Path("_ingest", "pipeline", name), nil, nil, &definitions)
+	if err != nil && !cluster.HasStatus(err, http.StatusNotFound) {
 		return fmt.Errorf("read the pipeline %s: %w", name, err)
 	}
 	var definition struct {

@@ -11,11 +11,13 @@ import (
 )
 
 // CheckRights names what our account may not do to an index. Each probe is a request that the
-// engine authorises and then cannot carry out, so nothing changes.
+// cluster authorises and then cannot carry out, so nothing changes.
 func (s *Store) CheckRights(ctx context.Context, index string) error {
 	var missing []error
 	probe := func(what string, err error) {
-		if e, ok := errors.AsType[*cluster.Error](err); ok && (e.Status == http.StatusForbidden || e.Type == "security_exception") {
+		e, ok := errors.AsType[*cluster.Error](err)
+		forbidden := ok && (e.Status == http.StatusForbidden || e.Type == "security_exception")
+		if forbidden {
 			missing = append(missing, fmt.Errorf("cannot %s %s: %w", what, index, e))
 		}
 	}
@@ -31,6 +33,7 @@ func (s *Store) CheckRights(ctx context.Context, index string) error {
 	probe("get from", err)
 	probe("refresh", s.Cluster.Refresh(ctx, index))
 	if len(metas) > 0 {
+		// No document has this version, so a write that is allowed ends in a conflict.
 		never := cluster.Version{SeqNo: 1 << 50, Term: 1 << 30}
 		refusals, err := s.Cluster.Bulk(ctx, index, []cluster.Op{
 			{Action: cluster.Put, ID: "aclsync:probe", Was: never, Body: []byte("{}")},

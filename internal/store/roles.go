@@ -13,7 +13,7 @@ import (
 	"github.com/aclsync/aclsync/internal/cluster"
 )
 
-// A ClusterRole is a role in the shape that one engine takes.
+// A ClusterRole is a role in the shape that OpenSearch or Elasticsearch takes.
 type ClusterRole struct {
 	Name string `json:"name"`
 	// Path is where Body is PUT.
@@ -80,7 +80,7 @@ func (n RoleNeeds) reaches() []reach {
 		patterns := map[string]bool{}
 		for _, rule := range n.Rules {
 			if !rule.ForAPI() && level.covers(rule.Permission) {
-				// The gateway looks indexes up by patterns that the engine knows, which has no "?".
+				// The gateway looks indexes up by patterns that the cluster knows, which has no "?".
 				patterns[strings.ReplaceAll(rule.Pattern, "?", "*")] = true
 			}
 		}
@@ -106,7 +106,8 @@ type openSearchTenants struct {
 // that for the global tenant, and refuses it to an account without that tenant.
 func (n RoleNeeds) readsDashboards() bool {
 	return slices.ContainsFunc(n.Rules, func(rule roles.Rule) bool {
-		return rule.Permission != roles.Deny && (strings.HasPrefix(rule.Pattern, ".kibana") || strings.HasPrefix(rule.Pattern, ".opensearch_dashboards"))
+		namesDashboards := strings.HasPrefix(rule.Pattern, ".kibana") || strings.HasPrefix(rule.Pattern, ".opensearch_dashboards")
+		return namesDashboards && rule.Permission != roles.Deny
 	})
 }
 

@@ -50,10 +50,11 @@ type ClaimOptions struct {
 	Custom config.Index
 }
 
-// Claim makes sure that a source's index exists and is ours. It reports whether that is so, which
-// without an error it always is, unless it may only look.
+// Claim makes sure that a source's index exists and is ours. It reports whether it does. Without an
+// error that is always true, unless OnlyLook is set.
 func (s *Store) Claim(ctx context.Context, kind Kind, source string, options ClaimOptions) (bool, error) {
-	name, definition := kind.Index(source), sourceDefinition(kind, source).with(options.Custom)
+	name := kind.Index(source)
+	definition := sourceDefinition(kind, source).with(options.Custom)
 	index, err := s.Locate(ctx, kind, source)
 	adopt := options.Adopt && errors.Is(err, ErrForeign)
 	switch {

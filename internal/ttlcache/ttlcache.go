@@ -1,5 +1,5 @@
-// Package ttlcache shares readings of the cluster among requests, for so short a time that whoever
-// changes what was read can wait it out.
+// Package ttlcache shares reads of the cluster among requests. Results are kept so briefly that a
+// writer can wait until every cached copy has expired.
 package ttlcache
 
 import (
@@ -52,7 +52,7 @@ func (c *Cache[V]) GetSince(ctx context.Context, name string, since time.Time) (
 // Prefetch begins the reading that a Get would, and does not wait for it.
 func (c *Cache[V]) Prefetch(name string) { c.reading(name, time.Time{}) }
 
-// Clear keeps later calls from every reading that has begun.
+// Clear makes later calls read afresh.
 func (c *Cache[V]) Clear() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -63,7 +63,12 @@ func (c *Cache[V]) reading(name string, since time.Time) *reading[V] {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	serves := func(r *reading[V], age time.Duration) bool {
-		return r != nil && time.Since(r.began) < age && !r.began.Before(since) && (!r.finished() || r.err == nil)
+		if r == nil {
+			return false
+		}
+		recent := time.Since(r.began) < age && !r.began.Before(since)
+		failed := r.finished() && r.err != nil
+		return recent && !failed
 	}
 	known := c.names[name]
 	// The next reading begins early, so that steady traffic does not wait for it.
@@ -71,7 +76,8 @@ func (c *Cache[V]) reading(name string, since time.Time) *reading[V] {
 		known = readings[V]{latest: c.begin(name), previous: known.latest}
 		c.names[name] = known
 	}
-	if !known.latest.finished() && known.previous != nil && known.previous.finished() && serves(known.previous, c.ttl) {
+	previousServes := known.previous != nil && known.previous.finished() && serves(known.previous, c.ttl)
+	if previousServes && !known.latest.finished() {
 		return known.previous
 	}
 	return known.latest

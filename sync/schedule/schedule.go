@@ -30,7 +30,8 @@ func (p Plan) due(want trigger.Want, set *trigger.Set, now time.Time) time.Time 
 	if !fired {
 		last = p.state.Complete
 	}
-	switch schedule := p.schedules[want]; {
+	schedule := p.schedules[want]
+	switch {
 	case !schedule.IsSet():
 		return time.Time{}
 	case last.IsZero():
@@ -54,21 +55,27 @@ func (p Plan) deadline(set *trigger.Set) time.Time {
 func (p Plan) Next(set *trigger.Set, now time.Time) time.Time {
 	next := p.deadline(set)
 	for want := range p.schedules {
-		if at := p.due(want, set, now); !at.IsZero() && (next.IsZero() || at.Before(next)) {
+		at := p.due(want, set, now)
+		if at.IsZero() {
+			continue
+		}
+		if next.IsZero() || at.Before(next) {
 			next = at
 		}
 	}
 	return next
 }
 
-// Fire adds the work that is due, once however many times were missed, and reports whether it added any.
+// Fire adds the work that is due, and reports whether there was any. A schedule that was missed
+// several times fires once.
 func (p Plan) Fire(set *trigger.Set, now time.Time) (fired bool) {
 	now = now.UTC()
 	fire := func(due time.Time, want trigger.Want, cause, name string, mark time.Time) {
 		if due.IsZero() || due.After(now) {
 			return
 		}
-		if fired = true; set.Fired == nil {
+		fired = true
+		if set.Fired == nil {
 			set.Fired = map[string]time.Time{}
 		}
 		set.Fired[name] = mark

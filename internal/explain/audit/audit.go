@@ -43,8 +43,8 @@ type audit struct {
 	// people and documents are by `_id`.
 	people    map[string]*person
 	documents map[string]*document
-	// spoil are the writes after which the syncs see what they would take for unchanged.
-	spoil map[store.Kind][]cluster.Op
+	// patches mark what differs in each index, which the syncs would otherwise take to be unchanged.
+	patches map[store.Kind][]cluster.Op
 	// policies are the stored ones by token, and altered the tokens of those that are not what their token stands for.
 	policies map[string]policy.Policy
 	altered  []string
@@ -81,7 +81,7 @@ func Run(ctx context.Context, l *explain.Explainer, o Options) (*Report, error) 
 	a := &audit{
 		Explainer: l, source: l.Catalog.Sources[o.Source],
 		Report: &Report{Source: o.Source, TooOpenExamples: []Pair{}, TooClosedExamples: []Pair{}, Notes: []string{}},
-		people: map[string]*person{}, documents: map[string]*document{}, spoil: map[store.Kind][]cluster.Op{},
+		people: map[string]*person{}, documents: map[string]*document{}, patches: map[store.Kind][]cluster.Op{},
 	}
 	for _, step := range []func(context.Context) error{a.readState, a.readPeople, a.readDocuments, a.compareLists, a.review} {
 		if err := step(ctx); err != nil {
@@ -163,8 +163,9 @@ func (a *audit) readDocuments(ctx context.Context) error {
 		a.documents[store.DocumentID(d.ID)] = &document{id: d.ID, rule: rules[key]}
 		return nil
 	}}
-	if err := a.source.Connector.List(ctx, survey); cmp.Or(err, survey.Fault) != nil {
-		return fmt.Errorf("list the documents of %s: %w", a.Source, cmp.Or(err, survey.Fault))
+	listErr := a.source.Connector.List(ctx, survey)
+	if err := cmp.Or(listErr, survey.Fault); err != nil {
+		return fmt.Errorf("list the documents of %s: %w", a.Source, err)
 	}
 	if len(survey.Refusals) > 0 {
 		first := slices.MinFunc(slices.Collect(maps.Keys(survey.Refusals)), func(a, b connectors.Scope) int { return cmp.Compare(a.ID, b.ID) })

@@ -25,10 +25,11 @@ const (
 	perSearch = 2000
 )
 
-// shares spreads a sample over people, and returns how many documents each is asked about. A
-// person costs a search, so it takes only about as many people as documents for each.
+// shares spreads a sample over people, and returns how many documents each is asked about. Each
+// person costs a search, so the number of people is kept near the square root of the sample.
 func shares(sample int64, people, documents int) []int {
-	if sample = min(sample, int64(people)*int64(documents)); sample == 0 {
+	sample = min(sample, int64(people)*int64(documents))
+	if sample == 0 {
 		return nil
 	}
 	needed := (sample + int64(documents) - 1) / int64(documents)
@@ -61,7 +62,8 @@ type comparison struct {
 func (a *audit) comparePairs(ctx context.Context, sample int64) error {
 	a.People, a.Documents = len(a.people), len(a.documents)
 	each := shares(sample, a.People, a.Documents)
-	c, ids := &comparison{audit: a}, slices.Collect(maps.Keys(a.documents))
+	c := &comparison{audit: a}
+	ids := slices.Collect(maps.Keys(a.documents))
 	checking, ctx := errgroup.WithContext(ctx)
 	checking.SetLimit(searchers)
 	for i, id := range draw(slices.Collect(maps.Keys(a.people)), len(each)) {
@@ -103,11 +105,14 @@ func (c *comparison) check(ctx context.Context, p *person, ids []string) error {
 	defer c.mu.Unlock()
 	c.Checked += int64(len(ids))
 	for _, id := range ids {
-		switch pair := (Pair{p.user, c.documents[id].id}); {
+		pair := Pair{User: p.user, ID: c.documents[id].id}
+		switch {
 		case finds[id] && !opens[id]:
-			c.TooOpen, c.TooOpenExamples = c.TooOpen+1, example(c.TooOpenExamples, pair, Pair.compare)
+			c.TooOpen++
+			c.TooOpenExamples = example(c.TooOpenExamples, pair, Pair.compare)
 		case opens[id] && !finds[id]:
-			c.TooClosed, c.TooClosedExamples = c.TooClosed+1, example(c.TooClosedExamples, pair, Pair.compare)
+			c.TooClosed++
+			c.TooClosedExamples = example(c.TooClosedExamples, pair, Pair.compare)
 		}
 	}
 	return nil
@@ -129,7 +134,8 @@ func (c *comparison) opens(ctx context.Context, p *person, ids []string) (map[st
 	var listed, names []string
 	for _, id := range ids {
 		if d := c.documents[id]; d.rule != nil {
-			listed, names = append(listed, id), append(names, d.id)
+			listed = append(listed, id)
+			names = append(names, d.id)
 		}
 	}
 	if p.place < 0 || len(listed) == 0 {
@@ -140,12 +146,16 @@ func (c *comparison) opens(ctx context.Context, p *person, ids []string) (map[st
 		return nil, err
 	}
 	c.mu.Lock()
-	if c.asked = c.asked || err == nil; err != nil {
+	if err == nil {
+		c.asked = true
+	} else {
 		c.unasked = err
 	}
 	c.mu.Unlock()
 
-	opens, holds, now := make(map[string]bool, len(listed)), explain.Holding(c.roster.Holds(p.place)), time.Now()
+	opens := make(map[string]bool, len(listed))
+	holds := explain.Holding(c.roster.Holds(p.place))
+	now := time.Now()
 	for i, id := range listed {
 		if err == nil {
 			opens[id] = verdicts[i]

@@ -16,7 +16,8 @@ func patch(id string, was cluster.Version, body []byte) cluster.Op {
 	return cluster.Op{Action: cluster.Patch, ID: id, Was: was, Body: body}
 }
 
-// repair has the syncs do the writing, from a reading of their own under their leases.
+// repair marks what differs, runs both syncs and audits again. The syncs read the source afresh
+// under their leases, and their holds apply as usual.
 func (a *audit) repair(ctx context.Context, o Options) (err error) {
 	if err := a.Store.Prepare(ctx); err != nil {
 		return err
@@ -41,12 +42,13 @@ func (a *audit) repair(ctx context.Context, o Options) (err error) {
 	return err
 }
 
+// mark makes the next sync rewrite what differs. A document stays hidden if that sync fails.
 func (a *audit) mark(ctx context.Context, syncs *scheduler.Scheduler, kind store.Kind) error {
 	var altered []string
 	if kind == store.KindContent {
 		altered = a.altered
 	}
-	if len(a.spoil[kind])+len(altered) == 0 {
+	if len(a.patches[kind])+len(altered) == 0 {
 		return nil
 	}
 	held, err := syncs.AwaitLease(ctx, a.Source, kind)
@@ -60,5 +62,5 @@ func (a *audit) mark(ctx context.Context, syncs *scheduler.Scheduler, kind store
 	}
 	// What has been written since it was read is left to the audit that follows.
 	overtaken := func(e *cluster.Error) bool { return cluster.IsConflict(e) || e.Status == http.StatusNotFound }
-	return a.Store.Cluster.BulkAll(held.Context(), kind.Index(a.Source), a.spoil[kind], overtaken)
+	return a.Store.Cluster.BulkAll(held.Context(), kind.Index(a.Source), a.patches[kind], overtaken)
 }

@@ -83,7 +83,8 @@ type Set struct {
 }
 
 func (s *Set) add(name string) {
-	s.Count, s.Examples = s.Count+1, example(s.Examples, name, cmp.Compare)
+	s.Count++
+	s.Examples = example(s.Examples, name, cmp.Compare)
 }
 
 // example keeps the lowest, so that a report does not depend on the order of the work.

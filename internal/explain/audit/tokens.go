@@ -21,13 +21,16 @@ func (a *audit) comparePolicy(c policy.Compiled) {
 	delete(a.policies, c.Token)
 }
 
-// compareLists believes no fingerprint in the index: it reads the tokens themselves.
+// compareLists compares the stored tokens of every person and document with what a sync would
+// write. It reads the tokens themselves, and does not trust their fingerprints.
 func (a *audit) compareLists(ctx context.Context) error {
 	stored, known, err := a.comparePeople(ctx)
 	if err != nil {
 		return err
 	}
-	closed, unheld, reaches := []string{string(identity.Nobody)}, map[string]bool{}, map[int64]int{}
+	closed := []string{string(identity.Nobody)}
+	unheld := map[string]bool{}
+	reaches := map[int64]int{}
 	due := func(d *document) []string {
 		if d.rule == nil {
 			return closed
@@ -36,12 +39,13 @@ func (a *audit) compareLists(ctx context.Context) error {
 	}
 	err = a.Store.Documents(ctx, a.Source, nil, func(listed store.Listed) {
 		d := cmp.Or(a.documents[listed.ID], &document{id: listed.ID})
-		a.documents[listed.ID], d.indexed = d, true
+		a.documents[listed.ID] = d
+		d.indexed = true
 		fingerprint := store.Fingerprint(listed.Tokens...)
 		if !slices.Equal(listed.Tokens, due(d)) {
 			a.DifferingDocuments.add(d.id)
 			if fingerprint != listed.Fingerprint || listed.Hidden {
-				a.spoil[store.KindContent] = append(a.spoil[store.KindContent], patch(listed.ID, listed.Version, store.HideDocumentPatch))
+				a.patches[store.KindContent] = append(a.patches[store.KindContent], patch(listed.ID, listed.Version, store.HideDocumentPatch))
 			}
 		}
 		reach, counted := reaches[fingerprint]
@@ -72,20 +76,28 @@ func (a *audit) compareLists(ctx context.Context) error {
 
 // comparePeople returns the stored people, and how many of them hold any token.
 func (a *audit) comparePeople(ctx context.Context) (stored *run.Audience, known int, err error) {
-	stored, seen := run.NewAudience(), map[*person]bool{}
+	stored = run.NewAudience()
+	seen := map[*person]bool{}
 	err = a.Store.Members(ctx, a.Source, func(m store.Member) {
 		p := cmp.Or(a.people[m.ID], &person{user: m.ID, place: -1, due: store.Fingerprint()})
-		if a.people[m.ID], seen[p] = p, true; !m.Foreign {
-			p.user, p.account, p.realm = m.Params().User, m.Mark.Account, m.Mark.Realm
+		a.people[m.ID] = p
+		seen[p] = true
+		if !m.Foreign {
+			p.user = m.Params().User
+			p.account = m.Mark.Account
+			p.realm = m.Mark.Realm
 		}
-		if stored.Add(p.user, m.Tokens); len(m.Tokens) > 0 {
+		stored.Add(p.user, m.Tokens)
+		if len(m.Tokens) > 0 {
 			known++
 		}
 		replaced := p.place >= 0 && a.roster.People[p.place].StableID != p.account
 		// Applications that search the cluster themselves fill in the template.
-		if m.Foreign || replaced || m.Query.Template.Source != store.QueryTemplate || store.Fingerprint(slices.Sorted(slices.Values(m.Tokens))...) != p.due {
+		otherTemplate := m.Query.Template.Source != store.QueryTemplate
+		otherTokens := store.Fingerprint(slices.Sorted(slices.Values(m.Tokens))...) != p.due
+		if m.Foreign || replaced || otherTemplate || otherTokens {
 			a.DifferingPeople.add(p.user)
-			a.spoil[store.KindAccess] = append(a.spoil[store.KindAccess], patch(m.ID, m.Version, store.OutdatePersonPatch))
+			a.patches[store.KindAccess] = append(a.patches[store.KindAccess], patch(m.ID, m.Version, store.OutdatePersonPatch))
 		}
 	})
 	for _, p := range a.people {

@@ -18,14 +18,14 @@ const (
 	absentID   = "aclsync-no-such-document"
 )
 
-// A Report is the outcome of a trial.
+// A Report is the outcome of checking a source.
 type Report struct {
 	OK       bool     `json:"ok"`
 	Checks   []Check  `json:"checks"`
 	Warnings []string `json:"warnings"`
 }
 
-// A Check is one step of a trial.
+// A Check is one step of a Report.
 type Check struct {
 	Name    string `json:"name"`
 	OK      bool   `json:"ok"`
@@ -35,7 +35,8 @@ type Check struct {
 // Note adds a check, and reports whether it passed.
 func (r *Report) Note(name, detail string, err error) bool {
 	if err != nil {
-		r.OK, detail = false, err.Error()
+		r.OK = false
+		detail = err.Error()
 	}
 	r.Checks = append(r.Checks, Check{name, err == nil, detail})
 	return err == nil
@@ -46,7 +47,8 @@ func Run(ctx context.Context, source connectors.Source, people bool) Report {
 	r := Report{OK: true, Warnings: []string{}}
 	first, err := observe(func(sink connectors.Sink) error { return source.List(ctx, sink) })
 	r.Warnings = append(r.Warnings, abridge(first.warnings)...)
-	if r.Note("documents", fmt.Sprintf("%d listed", len(first.documents)), errors.Join(err, first.doubts())) {
+	listed := r.Note("documents", fmt.Sprintf("%d listed", len(first.documents)), errors.Join(err, first.closedDocuments()))
+	if listed {
 		second, err := observe(func(sink connectors.Sink) error { return source.List(ctx, sink) })
 		r.Note("second listing", "the same as the first", errors.Join(err, differences(first.documents, second.documents)))
 		if fetcher, ok := source.(connectors.Fetcher); ok {
@@ -58,7 +60,8 @@ func Run(ctx context.Context, source connectors.Source, people bool) Report {
 	}
 	if directory, ok := source.(connectors.Directory); ok && people {
 		listing, err := directory.Identities(ctx)
-		if r.Note("identities", fmt.Sprintf("people: %d, groups: %d", len(listing.Users), len(listing.Groups)), err) {
+		r.Note("identities", fmt.Sprintf("people: %d, groups: %d", len(listing.Users), len(listing.Groups)), err)
+		if err == nil {
 			roster := identity.NewRoster(listing, identity.RosterOptions{})
 			r.Warnings = slices.Concat(r.Warnings, abridge(roster.Warnings), abridge(unheld(roster, first.named)))
 		}
@@ -68,7 +71,8 @@ func Run(ctx context.Context, source connectors.Source, people bool) Report {
 
 // fetchSample asks for a few documents, and for one that does not exist.
 func fetchSample(ctx context.Context, fetcher connectors.Fetcher, all map[string]summary) error {
-	ids, want := slices.Sorted(maps.Keys(all)), map[string]summary{}
+	ids := slices.Sorted(maps.Keys(all))
+	want := map[string]summary{}
 	var scopes []connectors.Scope
 	for i := range sampleSize {
 		if len(ids) > 0 {

@@ -26,21 +26,21 @@ type listing struct {
 	mu        sync.Mutex
 	documents map[string]summary
 	// named has, for each principal in a policy, one document that names it.
-	named                    map[identity.Principal]string
-	closed, faults, warnings []string
+	named                      map[identity.Principal]string
+	closed, problems, warnings []string
 }
 
 func observe(list func(connectors.Sink) error) (*listing, error) {
 	l := &listing{documents: map[string]summary{}, named: map[identity.Principal]string{}}
 	err := list(l)
-	return l, errors.Join(asError(l.faults), err)
+	return l, errors.Join(asError(l.problems), err)
 }
 
 func (l *listing) Document(d connectors.Document) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if _, ok := l.documents[d.ID]; ok {
-		l.faults = append(l.faults, fmt.Sprintf("%q is listed twice", d.ID))
+		l.problems = append(l.problems, fmt.Sprintf("%q is listed twice", d.ID))
 	}
 	if len(d.Policy) == 0 {
 		l.closed = append(l.closed, fmt.Sprintf("the permissions of %q cannot be used", d.ID))
@@ -61,7 +61,7 @@ func (l *listing) Refused(scope connectors.Scope, err error) {
 func (l *listing) Incomplete(err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.faults = append(l.faults, err.Error())
+	l.problems = append(l.problems, err.Error())
 }
 
 func (l *listing) Warn(place, message string) {
@@ -70,13 +70,14 @@ func (l *listing) Warn(place, message string) {
 	l.warnings = append(l.warnings, place+": "+message)
 }
 
-// doubts names the documents that a sync would close to all.
-func (l *listing) doubts() error { return asError(l.closed) }
+// closedDocuments names the documents that a sync would close to all.
+func (l *listing) closedDocuments() error { return asError(l.closed) }
 
 func differences(want, got map[string]summary) error {
 	var found []string
 	for id, then := range want {
-		switch now, ok := got[id]; {
+		now, ok := got[id]
+		switch {
 		case !ok:
 			found = append(found, fmt.Sprintf("%q is missing, and would be deleted", id))
 		case now.policy != then.policy:

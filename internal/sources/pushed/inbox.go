@@ -1,5 +1,5 @@
-// Package pushed keeps the records that applications push to a source. They are that source's
-// truth, which its connector lists and the syncs then treat like any other's.
+// Package pushed keeps the records that applications push to a source. The source's connector
+// lists them, and the syncs treat them like the documents and people of any other source.
 package pushed
 
 import (
@@ -12,7 +12,7 @@ import (
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// An Inbox is one source's pushed records. Its methods may be called concurrently, on any copy.
+// An Inbox is one source's pushed records. Its methods may be called concurrently, on any instance.
 type Inbox struct {
 	store         *store.Store
 	source, index string
@@ -97,8 +97,11 @@ func (in *Inbox) locate(ctx context.Context, ids []string) ([]place, error) {
 func (in *Inbox) read(ctx context.Context, l ledger, places []place, visit func(store.PushEntry) error) error {
 	for len(places) > 0 {
 		var keys []string
-		for size := 0; len(places) > 0 && len(keys) < cluster.BatchItems && size < cluster.BatchBytes; places = places[1:] {
-			keys, size = append(keys, places[0].key), size+places[0].bytes
+		size := 0
+		for len(places) > 0 && len(keys) < cluster.BatchItems && size < cluster.BatchBytes {
+			keys = append(keys, places[0].key)
+			size += places[0].bytes
+			places = places[1:]
 		}
 		found, err := in.get(ctx, keys)
 		if err != nil {
@@ -116,14 +119,14 @@ func (in *Inbox) read(ctx context.Context, l ledger, places []place, visit func(
 	return nil
 }
 
-// A versioned is an entry as it was read. Its version says whether there is one.
-type versioned struct {
+// A storedEntry is an entry as it was read. Its version says whether there is one.
+type storedEntry struct {
 	store.PushEntry
 	version cluster.Version
 }
 
 // get reads entries in real time: the given fields of each, or all.
-func (in *Inbox) get(ctx context.Context, keys []string, only ...string) ([]versioned, error) {
+func (in *Inbox) get(ctx context.Context, keys []string, only ...string) ([]storedEntry, error) {
 	refs := make([]cluster.Ref, len(keys))
 	for i, key := range keys {
 		refs[i] = cluster.Ref{Index: in.index, ID: key, Only: only}
@@ -132,7 +135,7 @@ func (in *Inbox) get(ctx context.Context, keys []string, only ...string) ([]vers
 	if err != nil {
 		return nil, fmt.Errorf("read %s: %w", in.index, err)
 	}
-	found := make([]versioned, len(docs))
+	found := make([]storedEntry, len(docs))
 	for i, doc := range docs {
 		if !doc.Found {
 			continue

@@ -70,17 +70,19 @@ func group(token identity.Principal) subject {
 // identitySubject accepts a doubtful record, since rejecting it would leave the old access in force.
 func identitySubject(line []byte) (s subject, err error) {
 	r, err := record.ParseIdentity(line)
-	var fault error
+	var doubt error
 	switch {
 	case err != nil:
 		return s, err
 	case r.Group != nil:
-		s, fault = group(r.Group.Token), r.Group.Fault
+		s = group(r.Group.Token)
+		doubt = r.Group.Fault
 	default:
-		s, fault = person(r.Person.User.ID), r.Person.Fault
+		s = person(r.Person.User.ID)
+		doubt = r.Person.Fault
 	}
-	if fault != nil {
-		s.warning = fault.Error()
+	if doubt != nil {
+		s.warning = doubt.Error()
 	}
 	return s, nil
 }
@@ -134,10 +136,13 @@ func (a Action) Parse(body []byte) (*Batch, error) {
 	if err != nil {
 		return nil, err
 	}
-	b, byKey, number := &Batch{Action: a, Results: []Result{}}, map[string]*change{}, 0
+	b := &Batch{Action: a, Results: []Result{}}
+	byKey := map[string]*change{}
+	number := 0
 	for line := range bytes.Lines(text) {
 		number++
-		if line = bytes.Trim(line, " \t\r\n\ufeff"); len(line) == 0 {
+		line = bytes.Trim(line, " \t\r\n\ufeff")
+		if len(line) == 0 {
 			continue
 		}
 		if len(b.Results) == MaxLines {
@@ -151,9 +156,11 @@ func (a Action) Parse(body []byte) (*Batch, error) {
 		c := byKey[s.key]
 		if c == nil {
 			c = &change{subject: s}
-			byKey[s.key], b.changes = c, append(b.changes, c)
+			byKey[s.key] = c
+			b.changes = append(b.changes, c)
 		}
-		c.line, c.results = line, append(c.results, len(b.Results))
+		c.line = line
+		c.results = append(c.results, len(b.Results))
 		b.Results = append(b.Results, Result{Line: number, ID: s.id, Warning: s.warning})
 	}
 	return b, nil

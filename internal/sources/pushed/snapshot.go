@@ -24,19 +24,22 @@ var (
 	ErrApplied    = errors.New("the snapshot is committed and is not held, so it cannot be undone")
 )
 
-func (l ledger) counts(e versioned) bool {
+// counts reports whether an entry exists, and was not left out of a committed snapshot.
+func (l ledger) counts(e storedEntry) bool {
 	return e.version.Exists() && e.Generation >= l.Floors[e.Side]
 }
 
 func (in *Inbox) ledger(ctx context.Context) (l ledger, err error) {
 	version, err := in.store.Cluster.Get(ctx, in.index, store.PushLedgerID, &l)
-	if l.exists = version.Exists(); err != nil {
+	l.exists = version.Exists()
+	if err != nil {
 		return l, fmt.Errorf("read %s: %w", in.index, err)
 	}
 	return l, nil
 }
 
-// prepare returns the ledger, and first makes the index, which a write would create wrongly.
+// prepare returns the ledger, and first creates the index if there is none. A plain write would
+// create it without our mapping.
 func (in *Inbox) prepare(ctx context.Context) (ledger, error) {
 	l, err := in.ledger(ctx)
 	if err != nil || l.exists {
@@ -52,9 +55,11 @@ func (in *Inbox) prepare(ctx context.Context) (ledger, error) {
 func (in *Inbox) amend(ctx context.Context, id string, change func(*ledger) error) (ledger, error) {
 	var refusal error
 	l, err := cluster.Update(ctx, in.store.Cluster, in.index, store.PushLedgerID, func(l *ledger, _ bool) bool {
-		if refusal = ErrNoSnapshot; id != "" && l.Snapshot.ID == id {
-			refusal = change(l)
+		if id == "" || l.Snapshot.ID != id {
+			refusal = ErrNoSnapshot
+			return false
 		}
+		refusal = change(l)
 		return refusal == nil
 	})
 	if err != nil {
@@ -71,7 +76,8 @@ func (in *Inbox) Begin(ctx context.Context, sides []store.Kind) (string, error) 
 	}
 	next := store.PushSnapshot{ID: rand.Text(), Sides: sides, Stage: store.SnapshotOpen}
 	_, err := cluster.Update(ctx, in.store.Cluster, in.index, store.PushLedgerID, func(l *ledger, _ bool) bool {
-		l.Generation, l.Snapshot = l.Generation+1, next
+		l.Generation++
+		l.Snapshot = next
 		return true
 	})
 	return next.ID, err
@@ -80,12 +86,16 @@ func (in *Inbox) Begin(ctx context.Context, sides []store.Kind) (string, error) 
 // Commit stops counting the records that are not in a snapshot, and returns its sides. It may be repeated.
 func (in *Inbox) Commit(ctx context.Context, id string, despiteRejections bool) ([]store.Kind, error) {
 	l, err := in.amend(ctx, id, func(l *ledger) error {
-		switch s := &l.Snapshot; {
+		s := &l.Snapshot
+		switch {
 		case s.Stage != store.SnapshotOpen:
+			// It is committed already.
 		case s.Rejected && !despiteRejections:
 			return ErrRejected
 		default:
-			s.Stage, s.Before, l.Floors = store.SnapshotCommitted, l.Floors, store.PushFloors{}
+			s.Stage = store.SnapshotCommitted
+			s.Before = l.Floors
+			l.Floors = store.PushFloors{}
 			maps.Copy(l.Floors, s.Before)
 			for _, side := range s.Sides {
 				l.Floors[side] = l.Generation
@@ -104,8 +114,10 @@ func (in *Inbox) Abandon(ctx context.Context, id string) (sides []store.Kind, er
 		return nil, err
 	}
 	_, err = in.amend(ctx, id, func(l *ledger) error {
-		switch sides = l.Snapshot.Sides; {
+		sides = l.Snapshot.Sides
+		switch {
 		case l.Snapshot.Stage == store.SnapshotOpen:
+			// There is no commit to undo.
 		case l.Snapshot.Stage == store.SnapshotCommitted && held(state, sides) != "":
 			l.Floors = l.Snapshot.Before
 		default:
@@ -124,8 +136,9 @@ func (in *Inbox) Purge(ctx context.Context, id string) error {
 		return nil
 	})
 	if errors.Is(err, ErrNoSnapshot) {
-		return nil // A later snapshot will.
-	} else if err != nil {
+		return nil // The later snapshot deletes them.
+	}
+	if err != nil {
 		return err
 	}
 	var outdated []cluster.Query

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/aclsync/aclsync/internal/pause"
 	"github.com/aclsync/aclsync/internal/scheduler/trigger"
 	"github.com/aclsync/aclsync/internal/store"
 )
@@ -50,7 +51,7 @@ func (in *Inbox) Wait(ctx context.Context, queue *trigger.Queue, work trigger.Wo
 }
 
 func (in *Inbox) waitFor(ctx context.Context, queue *trigger.Queue, side store.Kind, items []trigger.Item, deadline time.Time) (pending string, err error) {
-	// Named work turns into a run over everything when there is much of it.
+	// The queue replaces many targeted runs with one incremental run, so that counts as ours too.
 	ours := map[trigger.Key]bool{{Want: trigger.Incremental}: true}
 	for _, item := range items {
 		ours[item.Key] = true
@@ -58,18 +59,17 @@ func (in *Inbox) waitFor(ctx context.Context, queue *trigger.Queue, side store.K
 	for {
 		set, err := queue.Read(ctx, in.source, side)
 		left := slices.DeleteFunc(set.Items, func(item trigger.Item) bool { return !ours[item.Key] })
+		allPostponed := !slices.ContainsFunc(left, func(item trigger.Item) bool { return item.NotBefore.IsZero() })
 		switch {
 		case err != nil || len(left) == 0:
 			return "", err
-		case !slices.ContainsFunc(left, func(item trigger.Item) bool { return item.NotBefore.IsZero() }):
+		case allPostponed:
 			return fmt.Sprintf("the %s sync could not finish; `aclsync status` says why", side), nil
 		case time.Now().After(deadline):
 			return fmt.Sprintf("the %s sync is still running", side), nil
 		}
-		select {
-		case <-ctx.Done():
+		if !pause.For(ctx, waitPoll) {
 			return "", context.Cause(ctx)
-		case <-time.After(waitPoll):
 		}
 	}
 }

@@ -35,7 +35,8 @@ func (b *Batch) has(outcome Outcome) bool {
 
 func (b *Batch) settle(c *change, outcome Outcome, reason string) {
 	for _, i := range c.results {
-		b.Results[i].Outcome, b.Results[i].Error = outcome, reason
+		b.Results[i].Outcome = outcome
+		b.Results[i].Error = reason
 	}
 }
 
@@ -45,7 +46,8 @@ func (in *Inbox) Store(ctx context.Context, b *Batch) error {
 	if err != nil {
 		return err
 	}
-	for pending, round := b.changes, 0; len(pending) > 0; round++ {
+	pending := b.changes
+	for round := 0; len(pending) > 0; round++ {
 		if round == maxRounds {
 			return fmt.Errorf("something else keeps writing the same records to %s", in.index)
 		}
@@ -63,9 +65,10 @@ func (in *Inbox) Store(ctx context.Context, b *Batch) error {
 	return in.noteRejections(ctx, l.Snapshot, b)
 }
 
-// noteRejections keeps an open snapshot that lacks a record from passing for a complete one.
+// noteRejections marks an open snapshot that lacks a rejected record, so that it is not taken to be complete.
 func (in *Inbox) noteRejections(ctx context.Context, s store.PushSnapshot, b *Batch) error {
-	if s.Stage != store.SnapshotOpen || b.verb != cluster.Put || !b.has(Rejected) || !slices.Contains(s.Sides, b.Side) {
+	partOfSnapshot := s.Stage == store.SnapshotOpen && b.verb == cluster.Put && slices.Contains(s.Sides, b.Side)
+	if !partOfSnapshot || !b.has(Rejected) {
 		return nil
 	}
 	_, err := in.amend(ctx, s.ID, func(l *ledger) error {
@@ -101,7 +104,8 @@ func (in *Inbox) write(ctx context.Context, l ledger, b *Batch, changes []*chang
 		}
 		// An entry that no longer counts is changed too, because a held snapshot can be undone.
 		if b.verb == cluster.Put || found[i].version.Exists() {
-			ops, sent = append(ops, b.op(c, found[i], l.Generation)), append(sent, c)
+			ops = append(ops, b.op(c, found[i], l.Generation))
+			sent = append(sent, c)
 		}
 	}
 	refusals, err := in.store.Cluster.Bulk(ctx, in.index, ops)
@@ -119,7 +123,7 @@ func (in *Inbox) write(ctx context.Context, l ledger, b *Batch, changes []*chang
 	return conflicts, err
 }
 
-func (b *Batch) op(c *change, old versioned, generation int64) cluster.Op {
+func (b *Batch) op(c *change, old storedEntry, generation int64) cluster.Op {
 	op := cluster.Op{Action: b.verb, ID: c.key, Was: old.version}
 	// Strings and numbers always encode.
 	switch b.verb {
