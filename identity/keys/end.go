@@ -98,7 +98,8 @@ func (m *Manager) Depart(ctx context.Context, source string, departures []Depart
 				ending[cause] = append(ending[cause], k)
 			}
 		}
-		if ending[Gone], err = m.withoutOtherSource(ctx, source, ending[Gone]); err != nil {
+		ending[Gone], err = m.withoutOtherSource(ctx, source, ending[Gone])
+		if err != nil {
 			return err
 		}
 		for cause, keys := range ending {

@@ -101,7 +101,8 @@ func (m *Manager) rewrite(ctx context.Context, key Key, held string) error {
 		default:
 			return err
 		}
-		if key, err = m.Get(ctx, key.ID); err != nil {
+		key, err = m.Get(ctx, key.ID)
+		if err != nil {
 			return err
 		}
 	}

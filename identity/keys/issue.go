@@ -194,7 +194,8 @@ func (m *Manager) Update(ctx context.Context, id string, r Request) (changed boo
 	}
 	var holder Key
 	if r.User != "" || r.Service != "" {
-		if holder, err = m.holder(ctx, r); err != nil {
+		holder, err = m.holder(ctx, r)
+		if err != nil {
 			return false, err
 		}
 	}

@@ -65,7 +65,8 @@ func (m *Manager) createNative(ctx context.Context, key *Key) (secret string, er
 	if err != nil {
 		return "", err
 	}
-	if key.ID, secret, err = m.mint(ctx, key.Name, body); err != nil {
+	key.ID, secret, err = m.mint(ctx, key.Name, body)
+	if err != nil {
 		return "", err
 	}
 	if err := m.save(ctx, record{Key: *key}); err != nil {

@@ -182,7 +182,8 @@ func (c *Client) Call(ctx context.Context, method, path string, query url.Values
 	req := Request{Method: method, Path: path, Query: query}
 	if in != nil {
 		var err error
-		if req.Body, err = json.Marshal(in); err != nil {
+		req.Body, err = json.Marshal(in)
+		if err != nil {
 			return err
 		}
 	}

@@ -73,7 +73,8 @@ func newSigner(c config.AWS) func(*http.Request) error {
 		}
 		var body []byte
 		if r.Body != nil && r.ContentLength != 0 {
-			if body, err = io.ReadAll(r.Body); err != nil {
+			body, err = io.ReadAll(r.Body)
+			if err != nil {
 				return err
 			}
 			r.Body = io.NopCloser(bytes.NewReader(body))

@@ -226,7 +226,8 @@ func (in *inquiry) askAbilities(ctx context.Context) {
 		return
 	}
 	var err error
-	if in.Abilities, err = reporter.Abilities(ctx, in.roster.Holds(in.person), in.x.id); err != nil {
+	in.Abilities, err = reporter.Abilities(ctx, in.roster.Holds(in.person), in.x.id)
+	if err != nil {
 		in.note("The source could not say what else the person may do: %v.", err)
 	}
 }

@@ -44,7 +44,8 @@ func (l *Explainer) indexed(ctx context.Context, q Question) (*indexed, error) {
 		return nil, mistake("name a document by its id")
 	}
 	var err error
-	if x.state, err = l.Store.State(ctx, q.Source); err != nil {
+	x.state, err = l.Store.State(ctx, q.Source)
+	if err != nil {
 		return nil, err
 	}
 	x.stopped = x.state.Stopped(x.source.Config.MaxStaleness, time.Now())

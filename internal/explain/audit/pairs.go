@@ -60,7 +60,8 @@ type comparison struct {
 }
 
 func (a *audit) comparePairs(ctx context.Context, sample int64) error {
-	a.People, a.Documents = len(a.people), len(a.documents)
+	a.People = len(a.people)
+	a.Documents = len(a.documents)
 	each := shares(sample, a.People, a.Documents)
 	c := &comparison{audit: a}
 	ids := slices.Collect(maps.Keys(a.documents))

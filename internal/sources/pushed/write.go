@@ -51,11 +51,13 @@ func (in *Inbox) Store(ctx context.Context, b *Batch) error {
 		if round == maxRounds {
 			return fmt.Errorf("something else keeps writing the same records to %s", in.index)
 		}
-		if pending, err = in.write(ctx, l, b, pending); err != nil {
+		pending, err = in.write(ctx, l, b, pending)
+		if err != nil {
 			return err
 		}
 		used := l.Generation
-		if l, err = in.ledger(ctx); err != nil {
+		l, err = in.ledger(ctx)
+		if err != nil {
 			return err
 		}
 		if l.Generation != used {
