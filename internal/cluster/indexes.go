@@ -6,8 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
-	"net/url"
 	"strings"
 
 	"github.com/opensearch-project/opensearch-go/v2/opensearchapi"
@@ -90,9 +88,4 @@ func (c *Client) Refresh(ctx context.Context, index string) error {
 			return fmt.Errorf("refresh %s: %w", index, answer.Shards.failure())
 		}
 	}
-}
-
-// Ping reports whether the cluster answers, and accepts our login.
-func (c *Client) Ping(ctx context.Context) error {
-	return c.Call(ctx, http.MethodGet, "/_cluster/health", url.Values{"local": {"true"}}, nil, &struct{}{})
 }

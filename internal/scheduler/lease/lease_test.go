@@ -79,7 +79,7 @@ func TestOneHolderAtATime(t *testing.T) {
 			if n := holders.Add(1); n != 1 {
 				t.Errorf("%d holders", n)
 			}
-			if err := s.Cluster.Ping(l.Context()); err != nil {
+			if _, err := s.Cluster.Info(l.Context()); err != nil {
 				t.Error(err)
 			}
 		})
@@ -170,7 +170,7 @@ func TestAReleasedLeaseIsFreeAndAllowsNoMoreRequests(t *testing.T) {
 	name := newName(t)
 	l := try(t, NewClaim(s, name, ample))
 	l.Release()
-	if err := s.Cluster.Ping(context.WithoutCancel(l.Context())); !errors.Is(err, context.Canceled) {
+	if _, err := s.Cluster.Info(context.WithoutCancel(l.Context())); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
 	if try(t, NewClaim(s, name, ample)) == nil {
