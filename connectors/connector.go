@@ -71,7 +71,8 @@ type Sink interface {
 	// Refused reports that the source will not show us the permissions of a scope. Its indexed
 	// documents are hidden from everyone, and kept.
 	Refused(Scope, error)
-	// Incomplete reports a passing fault that the listing went on after. Nothing will be deleted.
+	// Incomplete reports a passing fault that the listing went on after. Nothing will be deleted,
+	// unless the error is a *ScopeError.
 	Incomplete(error)
 	// Warn reports something that an operator should know about a document or place.
 	Warn(place, message string)
@@ -84,6 +85,8 @@ type Document struct {
 	// Version changes whenever anything that would be indexed changes, the policy apart.
 	Version string
 	Policy  policy.Policy
+	// Containers are the names of those containers around it that its id does not show.
+	Containers []string
 
 	// These are indexed even when the content cannot be read. Zero values are left out, except
 	// that a document with a Path always has a Size.
@@ -93,8 +96,9 @@ type Document struct {
 	Size     int64
 	Modified time.Time
 
-	// Cheap says that reading the content again costs less than having the engine patch the
-	// stored document, which is how a change of permissions is otherwise applied.
+	// Cheap says that reading the content again costs less than having the cluster patch the
+	// stored document, which is how a change of permissions is otherwise applied. It counts only
+	// for records and plain text, and only while such reads prove quick.
 	Cheap bool
 	// Ref is the connector's own, handed back to Open.
 	Ref any
