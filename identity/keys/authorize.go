@@ -29,6 +29,8 @@ type SourceAccess struct {
 	Tokens []string
 	// Stopped says why the source must not be served, or is empty.
 	Stopped string
+	// Fences are those that the person fails. They hide documents whatever the tokens say.
+	Fences []store.Fence
 }
 
 // Authorize checks a key and returns what it may read, from a reading less than ReadingTTL old.
@@ -69,9 +71,11 @@ func (m *Manager) access(key Key, standings []standing, until time.Time) *Access
 	user := roles.User{Attributes: key.Attributes}
 	for _, s := range standings {
 		entry := SourceAccess{Stopped: s.state.Stopped(m.config.Sources[s.source].MaxStaleness, now)}
+		entry.Stopped = cmp.Or(entry.Stopped, m.store.Stalls.Refusal(s.source, now))
 		if key.describes(s.source, s.doc) {
 			if entry.Stopped == "" {
 				entry.Tokens = s.doc.TokensAt(until)
+				entry.Fences = s.state.FencesAgainst(s.doc, m.config.Sources[s.source].MaxStaleness, now)
 			}
 			access.Departed = access.Departed && !vouches(s.doc, until)
 			user.Name = cmp.Or(user.Name, s.doc.Identity.Username)

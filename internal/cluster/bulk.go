@@ -36,6 +36,8 @@ type Op struct {
 	Body []byte
 	// Pipeline names an ingest pipeline for a Put.
 	Pipeline string
+	// Now, unless nil, is given the version that the write makes.
+	Now *Version
 }
 
 // Size is about how many bytes the item adds to a request.
@@ -106,6 +108,7 @@ func (c *Client) Bulk(ctx context.Context, index string, ops []Op) ([]*Error, er
 		if len(busy) == 0 {
 			break
 		}
+		noteRetry(ctx)
 		if attempt >= c.nodes.attempts(ctx) || !pause.For(ctx, backoff(attempt)) {
 			return nil, fmt.Errorf("write to %s: %w", index, cmp.Or(context.Cause(ctx), error(results[busy[0]])))
 		}
@@ -134,6 +137,7 @@ func (c *Client) bulk(ctx context.Context, index string, ops []Op, which []int, 
 	}
 	var answer struct {
 		Items []map[string]struct {
+			Version
 			Status int
 			Result string
 			Error  *Error
@@ -142,6 +146,9 @@ func (c *Client) bulk(ctx context.Context, index string, ops []Op, which []int, 
 	req := opensearchapi.BulkRequest{Index: escape(index), Body: bytes.NewReader(body), FilterPath: []string{"items.*.status", "items.*.error"}}
 	if slices.ContainsFunc(ops, func(op Op) bool { return op.Pipeline != "" }) {
 		req.FilterPath = append(req.FilterPath, "items.*.result")
+	}
+	if slices.ContainsFunc(ops, func(op Op) bool { return op.Now != nil }) {
+		req.FilterPath = append(req.FilterPath, "items.*._seq_no", "items.*._primary_term")
 	}
 	switch err := c.call(ctx, req, &answer); {
 	case HasStatus(err, http.StatusRequestEntityTooLarge) && len(which) == 1:
@@ -171,6 +178,9 @@ func (c *Client) bulk(ctx context.Context, index string, ops []Op, which []int, 
 				results[i] = &Error{Status: http.StatusBadRequest, Reason: "the pipeline dropped it"}
 			case item.Status/100 == 2:
 				results[i] = nil
+				if ops[i].Now != nil {
+					*ops[i].Now = item.Version
+				}
 			default:
 				results[i].Status = item.Status
 			}

@@ -53,6 +53,8 @@ type Search struct {
 	Only []string
 	// Newest, for Top, names the field by which the largest values come first.
 	Newest string
+	// CountUpTo, for Top, lets the cluster stop counting at so many documents.
+	CountUpTo int
 }
 
 // A Hit is one document, whose source or doc values decode into T.
@@ -94,11 +96,14 @@ type searchBody struct {
 	Stored    string   `json:"stored_fields,omitempty"`
 	DocValues []string `json:"docvalue_fields,omitempty"`
 	Version   bool     `json:"seq_no_primary_term"`
-	Total     bool     `json:"track_total_hits"`
+	Total     any      `json:"track_total_hits"`
 }
 
 func (s Search) body(size int) searchBody {
 	b := searchBody{Size: size, Query: s.Query, Sort: []any{"_doc"}, Source: s.DocValues == nil, DocValues: s.DocValues, Version: true, Total: true}
+	if s.CountUpTo > 0 {
+		b.Total = s.CountUpTo
+	}
 	if s.Only != nil {
 		b.Source = s.Only
 	}

@@ -98,6 +98,7 @@ func newRetrier(n *nodes, log *zap.Logger) *retryablehttp.Client {
 				}
 				log.Warn("waiting for the cluster", zap.Error(describe(ctx, err)))
 			}
+			noteRetry(ctx)
 			return true, nil
 		},
 	}

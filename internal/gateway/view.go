@@ -67,6 +67,10 @@ func (c *call) view(x *index, mapping *query.Mapping, names []string) query.Inde
 			tokens = nil
 		}
 		required = append(required, query.AnyOf(store.TokenField, tokens))
+		fences := c.access.Sources[x.mark.Source].Fences
+		if len(fences) > 0 {
+			required = append(required, query.Not(behind(fences, mapping)))
+		}
 	}
 	if !open {
 		required = append(required, query.Either(byName...))

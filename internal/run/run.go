@@ -62,6 +62,10 @@ type Result struct {
 	Narrow bool `json:"narrow,omitempty"`
 	// Retry says that what kept it from being ok may pass.
 	Retry bool `json:"-"`
+	// Applied says that every loss of access which it saw is in force, even if it failed later.
+	Applied bool `json:"-"`
+	// Err is why it failed.
+	Err error `json:"-"`
 	// Message says why the status is not ok.
 	Message string `json:"message,omitempty"`
 	// Problems are the first failures, and then the first warnings.

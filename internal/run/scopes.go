@@ -24,6 +24,25 @@ func (s Scopes) Contains(id string) bool {
 	return named || s.below(id)
 }
 
+// Covers reports whether every id of a scope lies in the scopes.
+func (s Scopes) Covers(scope connectors.Scope) bool {
+	isTree, named := s[scope.ID]
+	return named && (isTree || !scope.Tree) || s.below(scope.ID)
+}
+
+// Overlaps reports whether any id of a scope lies in the scopes.
+func (s Scopes) Overlaps(scope connectors.Scope) bool {
+	if s.Contains(scope.ID) {
+		return true
+	}
+	for id := range s {
+		if scope.Contains(id) {
+			return true
+		}
+	}
+	return false
+}
+
 // below reports whether the id lies in a tree other than its own.
 func (s Scopes) below(id string) bool {
 	for len(s) > 0 && id != "" {

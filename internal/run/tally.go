@@ -37,7 +37,7 @@ type Tally struct {
 	failed, warned     int64
 	failures, warnings []Problem
 	incomplete, held   []string
-	retry              atomic.Bool
+	retry, applied atomic.Bool
 	preview            atomic.Pointer[Preview]
 }
 
@@ -96,6 +96,13 @@ func (t *Tally) Incomplete(err error) {
 // Retry notes that the fault may pass, so that the run is worth making again soon.
 func (t *Tally) Retry() { t.retry.Store(true) }
 
+// MarkApplied notes that every loss of access which the run has seen is in force. What is left of
+// the run is work that nothing urgent waits for, such as reading content.
+func (t *Tally) MarkApplied() { t.applied.Store(true) }
+
+// Applied reports whether MarkApplied has been called.
+func (t *Tally) Applied() bool { return t.applied.Load() }
+
 // Hold notes what waits for the source to mend, or for --force. The run will be held.
 func (t *Tally) Hold(reason string) { t.reason(&t.held, reason) }
 
@@ -148,6 +155,7 @@ func (t *Tally) Counts() Counts {
 func (t *Tally) Result(err error) Result {
 	r := Result{
 		Source: t.Source, Kind: t.Kind, Status: OK, Counts: t.Counts(), Retry: t.retry.Load(), Preview: t.preview.Load(),
+		Applied: t.Applied(), Err: err,
 		Started: t.started.UTC(), Seconds: time.Since(t.started).Round(time.Millisecond).Seconds(),
 	}
 	t.mu.Lock()

@@ -66,6 +66,7 @@ func (l *loop) inBackground(task func() (then func())) {
 
 // look reads the stored work, lets each worker act on it, and says when to look again.
 func (l *loop) look(ctx context.Context) (wait time.Duration) {
+	began := time.Now()
 	snapshots, err := l.readSnapshots(ctx)
 	now := time.Now()
 	wait = idlePoll
@@ -78,6 +79,11 @@ func (l *loop) look(ctx context.Context) (wait time.Duration) {
 		work, next, fireErr := l.fireSchedules(ctx, w, snapshot, now)
 		err = errors.Join(err, fireErr)
 		due[w] = work.Due(now)
+		l.Store.Stalls.CaughtUp(w.source.Name, w.kind, work.AppliedUntil(began))
+		w.noteWish(snapshot.Sides[w.kind].Wish)
+		if fireErr == nil && len(due[w]) == 0 {
+			w.endStall()
+		}
 		if next.After(now) {
 			wait = min(wait, next.Sub(now))
 		}
@@ -124,8 +130,8 @@ func (l *loop) readSnapshots(ctx context.Context) (map[string]*status.Snapshot, 
 	return status.Snapshots(ctx, l.Store, slices.Compact(names))
 }
 
-// fireSchedules stores the work that a worker's schedules call for. It returns all of the worker's
-// stored work, and when a schedule fires next.
+// fireSchedules stores the work that a worker's schedules and state call for. It returns all of the
+// worker's stored work, and when a schedule fires next.
 func (l *loop) fireSchedules(ctx context.Context, w *worker, snapshot *status.Snapshot, now time.Time) (trigger.Set, time.Time, error) {
 	work := snapshot.Sides[w.kind].Triggers
 	if w.command != nil {
@@ -133,13 +139,25 @@ func (l *loop) fireSchedules(ctx context.Context, w *worker, snapshot *status.Sn
 	}
 	times := schedule.For(w.source.Config.Schedule, w.kind, *snapshot.State.Side(w.kind))
 	next := times.Next(&work, now)
-	if next.IsZero() || next.After(now) {
+	var repairs []repair
+	if !w.mayBeCovered(snapshot.Sides[w.kind].Lease, now) {
+		repairs = repairsFor(w.kind, snapshot)
+	}
+	repairIsDue := slices.ContainsFunc(repairs, func(r repair) bool { return r.due(&work, now) })
+	scheduleIsDue := !next.IsZero() && !next.After(now)
+	if !scheduleIsDue && !repairIsDue {
 		return work, next, nil
 	}
-	fired, err := l.Triggers.Update(ctx, w.source.Name, w.kind, func(set *trigger.Set) bool { return times.Fire(set, now) })
+	w.beginStall(l.Store)
+	fired, err := l.Triggers.Update(ctx, w.source.Name, w.kind, func(set *trigger.Set) bool {
+		scheduled := times.Fire(set, now)
+		return askFor(repairs, set, now) || scheduled
+	})
 	if err != nil {
+		w.stall.Fail(err)
 		return work, time.Time{}, err
 	}
+	w.endStall()
 	return fired, times.Next(&fired, now), nil
 }
 

@@ -17,9 +17,8 @@ import (
 )
 
 // perform makes one run, and records it. The read of the source's people may be nil.
-func (h *leaseHolder) perform(j job, read sources.SharedRead) run.Result {
+func (h *leaseHolder) perform(j job, tally *run.Tally, read sources.SharedRead) run.Result {
 	ctx := h.ctx
-	tally := run.NewTally(h.source.Name, h.kind, h.Log)
 	stopReporting := h.reportProgress(ctx, j, tally)
 	var err error
 	if h.kind == store.KindAccess {

@@ -1,19 +1,32 @@
 package scheduler
 
 import (
+	"errors"
 	"slices"
 	"time"
 
+	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/scheduler/trigger"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
 const (
-	// maxTargeted is how many targeted runs may overlap. More work meanwhile coalesces.
-	maxTargeted = 4
-	// turn is how long stored work may keep the lease from a command that waits for it.
-	turn = 5 * time.Second
+	// maxTargeted is how many targeted runs may list at once. More work meanwhile coalesces. A run that
+	// has taken slowAfter gives up its place, so that hung programs cannot keep revocations waiting,
+	// up to maxSlowTargeted of them.
+	maxTargeted     = 4
+	slowAfter       = 300 * time.Millisecond
+	maxSlowTargeted = 64
+	// hungAfter is how long a listing of everything may report nothing before a sweep goes beside it.
+	hungAfter = 5 * time.Second
+	maxSweeps = 2
+	// longAfter is how long a whole run may read before scheduled work stops waiting for it.
+	longAfter = time.Second
+	// A holder that has to give up the lease lets its runs finish for stopAfter, and for stopUrgentAfter
+	// if they have revocations to apply. Their work stays stored.
+	stopAfter       = 300 * time.Millisecond
+	stopUrgentAfter = time.Second
 	// maxForced is how often a forced run may fail before it is tried unforced. The source may have
 	// changed since the operator forced it.
 	maxForced = 3
@@ -37,59 +50,128 @@ type job struct {
 	options run.Options
 	cause   string
 	items   []trigger.Item
+	// previews is the work whose revocations a sweep applies, and which stays for a whole run.
+	previews []trigger.Item
 }
 
-// A situation is all that decides what the holder of a lease starts next.
+// progress is how a run stands.
+type progress struct {
+	job
+	// applied says that its revocations are in force, and that it only has slow work left.
+	applied bool
+	// age is the time since it began, and silent since it last saw a document.
+	age, silent time.Duration
+}
+
+// A situation is all that decides what the holder of a lease does next.
 type situation struct {
 	sync store.Kind
 	// due is the stored work that may be tried now, and that no run has taken.
-	due []trigger.Item
-	// running counts the runs in progress.
-	running map[runKind]int
-	// forCommand says that the lease was taken for one run of a command.
-	forCommand bool
-	// heldFor is the time since the lease was taken.
-	heldFor time.Duration
+	due     []trigger.Item
+	running []progress
+	// swept has the Seq of the items that a sweep has previewed.
+	swept map[trigger.Key]int64
+	// leaving says that the lease is to be given up after the whole run: it was taken for a command,
+	// or a command waits for it.
+	leaving bool
 }
 
 // plan returns the runs to start. With none to start and none running, the lease is released.
 func plan(s situation) []job {
-	if !s.takesWork() {
+	if s.draining() {
 		return nil
 	}
 	var named, wide []trigger.Item
 	for _, item := range s.due {
-		if item.Want == trigger.Named {
-			named = append(named, item)
-		} else {
+		if item.Want != trigger.Named {
 			wide = append(wide, item)
+		} else if !s.beingListed(item) {
+			named = append(named, item)
 		}
 	}
 
 	var jobs []job
-	if len(named) > 0 && s.running[targeted] < maxTargeted {
+	if len(named) > 0 && s.hasRoomForTargeted() {
 		jobs = append(jobs, job{kind: targeted, items: named, cause: named[0].Cause})
 	}
-	if len(wide) > 0 && s.running[whole] == 0 {
+	if len(wide) > 0 && s.count(isWhole) == 0 {
 		return append(jobs, job{kind: whole, options: optionsFor(wide), items: wide, cause: wide[0].Cause})
 	}
-	urgent, isAsked := wanting(wide, trigger.Sweep)
-	if isAsked && s.sync == store.KindContent && s.running[sweep] == 0 {
-		jobs = append(jobs, job{kind: sweep, options: run.Options{Incremental: true}, items: []trigger.Item{urgent}, cause: urgent.Cause})
-	}
-	return jobs
+	return append(jobs, s.sweepFor(wide)...)
 }
 
-// takesWork is true for as long as the holder keeps the lease anyway, because nobody else can do
+// draining is false for as long as a whole run keeps the lease anyway, because nobody else can do
 // the work meanwhile.
-func (s situation) takesWork() bool {
-	if s.running[whole] > 0 {
-		return true
+func (s situation) draining() bool { return s.leaving && s.count(isWhole) == 0 }
+
+// stops reports whether the runs are to be stopped, after draining for so long.
+func (s situation) stops(drained time.Duration) bool {
+	hurrying := s.count(func(p progress) bool { return !p.applied })
+	return s.draining() && (drained >= stopUrgentAfter || drained >= stopAfter && hurrying == 0)
+}
+
+func isWhole(p progress) bool { return p.kind == whole }
+
+func (s situation) count(matches func(progress) bool) int {
+	n := 0
+	for _, p := range s.running {
+		if matches(p) {
+			n++
+		}
 	}
-	if s.forCommand {
-		return false
+	return n
+}
+
+// beingListed keeps a file that changes all the time to one listing after another.
+func (s situation) beingListed(item trigger.Item) bool {
+	for _, p := range s.running {
+		isListing := p.kind == targeted && !p.applied && p.age < slowAfter
+		if isListing && slices.ContainsFunc(p.items, func(taken trigger.Item) bool { return taken.Key == item.Key }) {
+			return true
+		}
 	}
-	return s.running[sweep]+s.running[targeted] > 0 || s.heldFor < turn
+	return false
+}
+
+func (s situation) hasRoomForTargeted() bool {
+	listing := s.count(func(p progress) bool { return p.kind == targeted && !p.applied })
+	young := s.count(func(p progress) bool { return p.kind == targeted && !p.applied && p.age < slowAfter })
+	return young < maxTargeted && listing < maxSlowTargeted
+}
+
+// sweepFor returns a sweep if work has to wait for a whole run, and its revocations should not.
+func (s situation) sweepFor(wide []trigger.Item) []job {
+	listing := s.count(func(p progress) bool { return p.kind == sweep && !p.applied })
+	alive := s.count(func(p progress) bool { return p.kind == sweep && !p.applied && p.silent < hungAfter })
+	if s.sync != store.KindContent || alive > 0 || listing >= maxSweeps {
+		return nil
+	}
+	// While the whole run is listing, it is itself the quickest way to a scheduled revocation.
+	wholeIsSlow := s.count(func(p progress) bool {
+		return isWhole(p) && (p.applied && p.age >= longAfter || p.silent >= hungAfter)
+	}) > 0
+
+	j := job{kind: sweep, options: run.Options{Incremental: true}}
+	for _, item := range wide {
+		isNews := !item.Applied && s.swept[item.Key] != item.Seq
+		switch {
+		case item.Want == trigger.Sweep:
+			j.items = append(j.items, item)
+		case isNews:
+			j.previews = append(j.previews, item)
+		default:
+			continue
+		}
+		if item.Want == trigger.Sweep || item.Cause == trigger.ByAdmin || wholeIsSlow {
+			j.cause = item.Cause
+		}
+	}
+	if j.cause == "" {
+		return nil
+	}
+	// A feed may not report what a full run was asked for to find.
+	j.options.Incremental = optionsFor(j.previews).Incremental
+	return []job{j}
 }
 
 // optionsFor returns the options of the one whole run that does all the given work.
@@ -116,4 +198,17 @@ func outcomeOf(result run.Result) trigger.Outcome {
 		return trigger.Unfinished
 	}
 	return trigger.Done
+}
+
+// retryWithin bounds the back-off after a failed run, so that revocations apply soon after the cause
+// has gone. A source is asked less often than the cluster, and a long run rests for longer.
+func retryWithin(j job, result run.Result) time.Duration {
+	_, refusedByCluster := errors.AsType[*cluster.Error](result.Err)
+	limit := 30 * time.Second
+	if refusedByCluster {
+		limit = time.Second
+	} else if slices.ContainsFunc(j.items, trigger.Item.Hinted) {
+		limit = 5 * time.Second
+	}
+	return max(limit, time.Duration(4*result.Seconds*float64(time.Second)))
 }

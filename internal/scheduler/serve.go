@@ -31,6 +31,7 @@ func (s *Scheduler) Serve(ctx context.Context, metrics *status.Metrics) {
 		}
 	}
 	tasks.Go(func() { s.purgeKeys(ctx) })
+	tasks.Go(func() { s.retryUnstored(ctx) })
 
 	var workers []*worker
 	for _, name := range s.Config.SourceNames() {
@@ -63,6 +64,22 @@ func (s *Scheduler) announce(r run.Result, items []trigger.Item) {
 		fields = append(fields, zap.String("why", r.Message))
 	}
 	s.Log.Log(level, "run finished", fields...)
+}
+
+// retryUnstored stores the news of changes that the cluster would not take at first.
+func (s *Scheduler) retryUnstored(ctx context.Context) {
+	const every = 200 * time.Millisecond
+	failing := false
+	for pause.For(ctx, every) {
+		err := s.Triggers.Retry(ctx)
+		if err != nil && !failing && ctx.Err() == nil {
+			s.Log.Error("a change cannot be stored; if that lasts, searches of its source are refused", zap.Error(err))
+		}
+		if err == nil && failing {
+			s.Log.Info("changes can be stored again")
+		}
+		failing = err != nil
+	}
 }
 
 func (s *Scheduler) purgeKeys(ctx context.Context) {

@@ -75,10 +75,7 @@ func (s *Scheduler) forward(ctx context.Context, hints *inbox, sources []string)
 		}
 		pause.For(ctx, gather)
 		hint, since := hints.take()
-		if err := s.Triggers.Add(ctx, trigger.ForHint(hint, trigger.ByWatch, since), sources...); err != nil {
-			hints.put(hint, since) // The loop reports a cluster that is away.
-			pause.For(ctx, time.Second)
-		}
+		_ = s.Triggers.Add(ctx, trigger.ForHint(hint, trigger.ByWatch, since), sources...) // The queue keeps what it cannot store.
 	}
 }
 

@@ -2,11 +2,11 @@ package scheduler
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
 
-	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/scheduler/lease"
 	"github.com/aclsync/aclsync/internal/scheduler/trigger"
@@ -14,8 +14,14 @@ import (
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// restAfterTurn lets a waiting command take a released lease. Such a command looks more often than this.
-const restAfterTurn = 250 * time.Millisecond
+const (
+	// restForCommand lets a waiting command take a released lease. Such a command looks more often than this.
+	restForCommand = 250 * time.Millisecond
+	// restAfterError keeps a worker that cannot write to the cluster from trying again at once.
+	restAfterError = 300 * time.Millisecond
+	// markAppliedAfter is how long a run lasts before it is worth recording that its revocations are in force.
+	markAppliedAfter = 500 * time.Millisecond
+)
 
 // A worker does one kind of sync of one source, so that a source which hangs holds up no other.
 // It takes the lease when there is work, starts runs, and releases the lease when they are done.
@@ -38,6 +44,10 @@ type worker struct {
 	restUntil time.Time
 	// read is the announced read of the source's people, for the first whole run under the lease.
 	read sources.SharedRead
+	// stall is set while work is due and the worker cannot write to the cluster.
+	stall *store.Stall
+	// failing keeps such an error from being logged again and again.
+	failing bool
 }
 
 func (s *Scheduler) newWorker(source string, kind store.Kind) *worker {
@@ -66,6 +76,32 @@ func (w *worker) wantsLease(ctx context.Context, due []trigger.Item, now time.Ti
 	return w.command != nil || len(due) > 0 && !now.Before(w.restUntil)
 }
 
+func (w *worker) beginStall(s *store.Store) {
+	if w.stall == nil && w.command == nil {
+		w.stall = s.Stalls.Begin(w.source.Name, w.kind, time.Now())
+	}
+}
+
+func (w *worker) endStall() {
+	w.stall.End()
+	w.stall = nil
+}
+
+func (w *worker) noteWish(wish lease.Wish) {
+	h := w.holder
+	if h != nil && h.lease != nil && h.lease.WantedBy(wish) {
+		h.wanted = true
+	}
+}
+
+// mayBeCovered reports whether a whole run may be in progress, which would make a repair needless.
+func (w *worker) mayBeCovered(stored lease.Record, now time.Time) bool {
+	if w.holder != nil {
+		return slices.ContainsFunc(w.holder.running, func(r *running) bool { return r.kind == whole })
+	}
+	return w.changingLease || stored.Token != "" && stored.Expires.After(now)
+}
+
 func (w *worker) announceRead() {
 	if w.kind == store.KindAccess {
 		w.read = w.source.Book()
@@ -86,13 +122,14 @@ func (l *loop) takeLease(ctx context.Context, w *worker) {
 		return
 	}
 	w.changingLease = true
+	w.beginStall(l.Store)
 	l.inBackground(func() func() {
 		var held *lease.Lease
 		var err error
 		if w.command != nil {
 			held, err = l.AwaitLease(ctx, w.source.Name, w.kind)
 		} else {
-			held, err = w.claim.Try(cluster.Patient(ctx))
+			held, err = w.claim.Try(ctx)
 		}
 		return func() {
 			w.changingLease = false
@@ -107,6 +144,8 @@ func (l *loop) takeLease(ctx context.Context, w *worker) {
 
 // begin makes the worker the holder. A dry run needs no lease.
 func (l *loop) begin(ctx context.Context, w *worker, held *lease.Lease) {
+	w.endStall()
+	w.failing = false
 	w.claim = l.newClaim(w.source.Name, w.kind)
 	w.holder = l.newHolder(ctx, w, held)
 	if w.command != nil {
@@ -122,47 +161,71 @@ func (l *loop) missedLease(ctx context.Context, w *worker, err error) {
 		failed := run.NewTally(w.source.Name, w.kind, l.Log).Result(err)
 		w.result = &failed
 	case err != nil:
+		w.beginStall(l.Store)
+		w.stall.Fail(err)
 		l.restAfter(ctx, w, err)
 	default:
+		w.endStall()
 		w.restUntil = time.Now().Add(busyPoll)
 	}
 }
 
-// restAfter keeps a worker that cannot write to the cluster from trying again at once.
 func (l *loop) restAfter(ctx context.Context, w *worker, err error) {
-	w.restUntil = time.Now().Add(idlePoll)
-	if ctx.Err() == nil && w.command == nil {
+	w.restUntil = time.Now().Add(restAfterError)
+	if ctx.Err() == nil && w.command == nil && !w.failing {
 		l.Log.Warn("stored work has to wait", zap.String("source", w.source.Name), zap.String("kind", string(w.kind)), zap.Error(err))
 	}
+	w.failing = true
 }
 
-// startOrRelease starts what plan chooses, and releases the lease if nothing is running then.
+// startOrRelease does what plan.go decides, and releases the lease if nothing is running then.
 func (l *loop) startOrRelease(w *worker, due []trigger.Item, now time.Time) {
 	h := w.holder
+	s := h.situation(due, w.command != nil || h.wanted, now)
 	if h.ctx.Err() == nil && !now.Before(w.restUntil) {
-		s := situation{sync: w.kind, due: h.untaken(due), running: h.running, forCommand: w.command != nil, heldFor: now.Sub(h.began)}
 		for _, j := range plan(s) {
 			l.start(w, j)
 		}
 	}
 	w.takeRead().Cancel()
-	if h.idle() {
+	l.markApplied(h, now)
+	if s.draining() && h.drainingSince.IsZero() {
+		h.drainingSince = now
+	}
+	if s.stops(now.Sub(h.drainingSince)) {
+		h.stop(errHandedOver)
+	}
+	if len(h.running) == 0 {
 		l.release(w)
+	}
+}
+
+func (l *loop) markApplied(h *leaseHolder, now time.Time) {
+	for _, r := range h.running {
+		hasWork := len(r.items)+len(r.previews) > 0
+		if !hasWork || r.markedApplied || !r.tally.Applied() || now.Sub(r.began) < markAppliedAfter {
+			continue
+		}
+		r.markedApplied = true
+		l.inBackground(func() func() {
+			_ = h.markApplied(r.job) // The end of the run does the same, and reports a failure.
+			return func() {}
+		})
 	}
 }
 
 func (l *loop) start(w *worker, j job) {
 	h := w.holder
-	h.noteStart(j)
+	r := h.noteStart(j)
 	var read sources.SharedRead
 	if j.kind == whole {
 		read = w.takeRead()
 	}
 	l.inBackground(func() func() {
-		result := h.perform(j, read)
+		result := h.perform(j, r.tally, read)
 		err := h.settle(j, result)
 		return func() {
-			h.noteEnd(j)
+			h.noteEnd(r)
 			if w.command != nil && j.kind == whole {
 				w.result = &result
 			}
@@ -176,6 +239,7 @@ func (l *loop) start(w *worker, j job) {
 func (l *loop) release(w *worker) {
 	h := w.holder
 	w.holder = nil
+	h.stop(nil)
 	if h.lease == nil {
 		return
 	}
@@ -184,8 +248,8 @@ func (l *loop) release(w *worker) {
 		h.lease.Release()
 		return func() {
 			w.changingLease = false
-			if time.Since(h.began) > turn {
-				w.restUntil = time.Now().Add(restAfterTurn)
+			if h.wanted {
+				w.restUntil = time.Now().Add(restForCommand)
 			}
 		}
 	})

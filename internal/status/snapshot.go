@@ -22,6 +22,7 @@ type Snapshot struct {
 type SideSnapshot struct {
 	Triggers trigger.Set
 	Lease    lease.Record
+	Wish     lease.Wish
 	Progress run.Progress
 }
 
@@ -43,6 +44,7 @@ func Snapshots(ctx context.Context, s *store.Store, sources []string) (map[strin
 			snapshot.Sides[kind] = side
 			read(store.TopicTriggers.ID(source, kind), &side.Triggers)
 			read(lease.ID(store.Job(source, kind)), &side.Lease)
+			read(lease.WishID(store.Job(source, kind)), &side.Wish)
 			read(store.TopicProgress.ID(source, kind), &side.Progress)
 		}
 	}

@@ -42,6 +42,8 @@ type AccessMark struct {
 	Realm string `json:"realm,omitempty"`
 	// Names are those by which an administrator can ask for the person.
 	Names []string `json:"names"`
+	// Incomplete says that the person may hold principals which are not among their tokens.
+	Incomplete bool `json:"incomplete,omitempty"`
 	// Expires is when the account stops working.
 	Expires time.Time `json:"expires,omitzero"`
 	// Deadlines are the tokens that rest on an entry which expires.

@@ -27,6 +27,18 @@ type ContentMark struct {
 	Retry bool `json:"retry,omitempty"`
 	// Hidden says that the tokens are replaced by aclsync:nobody until the document is seen again.
 	Hidden bool `json:"hidden,omitempty"`
+	// Folders are those above the id, and Containers the names that the connector gave. A fence
+	// finds its documents by these.
+	Folders    []string `json:"folders,omitempty"`
+	Containers []string `json:"containers,omitempty"`
+}
+
+// MarkedID returns as much of an id as a ContentMark keeps.
+func MarkedID(id string) string {
+	if len(id) > MaxMarkedID {
+		return strings.ToValidUTF8(id[:MaxMarkedID], "")
+	}
+	return id
 }
 
 // MaxMarkedID is the most bytes of an id that a ContentMark keeps.

@@ -1,5 +1,7 @@
 package store
 
+import "github.com/aclsync/aclsync/internal/cluster"
+
 // The fields of a ContentMark, as queries name them.
 const (
 	MarkIDField      = BookkeepingField + ".id"
@@ -7,6 +9,9 @@ const (
 	MarkAccessField  = BookkeepingField + ".access"
 	MarkRetryField   = BookkeepingField + ".retry"
 	MarkHiddenField  = BookkeepingField + ".hidden"
+	// MarkFoldersField is mapped only in an index whose every document has it.
+	MarkFoldersField    = BookkeepingField + ".folders"
+	MarkContainersField = BookkeepingField + ".containers"
 )
 
 // ContentValues are a content document's doc values. A field that was not asked for is zero.
@@ -34,4 +39,10 @@ type PersonValues struct {
 	Fingerprint [1]int64  `json:"_aclsync.fingerprint"`
 	Account     [1]string `json:"_aclsync.account"`
 	Realm       [1]string `json:"_aclsync.realm"`
+}
+
+// Below matches the documents whose ids lie below a folder. It is a range, because a prefix query is
+// limited in length, and "0" follows "/".
+func Below(folder string) cluster.Query {
+	return cluster.Query{"range": cluster.Query{MarkIDField: cluster.Query{"gte": folder + "/", "lt": folder + "0"}}}
 }

@@ -1,6 +1,9 @@
 package store
 
-import "encoding/json"
+import (
+	"encoding/json"
+	"fmt"
+)
 
 type definition struct {
 	Settings json.RawMessage `json:"settings"`
@@ -49,8 +52,13 @@ const contentProperties = `{
 		"content": {"type": "long", "index": false},
 		"access": {"type": "long"},
 		"retry": {"type": "boolean"},
-		"hidden": {"type": "boolean"}}},
+		"hidden": {"type": "boolean"},
+		"containers": {"type": "keyword", "doc_values": false}%s}},
 	"_timestamp": {"type": "date"}}`
+
+// foldersProperty is added only to an index that is being created. The gateway takes it to mean that
+// every document lists its folders.
+const foldersProperty = `, "folders": {"type": "keyword", "doc_values": false}`
 
 const contentTemplates = `[
 	{"strings": {"match_mapping_type": "string", "mapping": ` + textField + `}},
@@ -64,7 +72,12 @@ const accessProperties = `{
 		"realm": {"type": "keyword"},
 		"names": {"type": "keyword", "ignore_above": 2048}}}}`
 
-func sourceDefinition(kind Kind, source string) definition {
+// sourceDefinition is for an index that exists, or with isNew for one that is being created.
+func sourceDefinition(kind Kind, source string, isNew bool) definition {
+	extra := ""
+	if isNew {
+		extra = foldersProperty
+	}
 	if kind == KindAccess {
 		return definition{
 			Settings: json.RawMessage(lookupSettings),
@@ -78,7 +91,7 @@ func sourceDefinition(kind Kind, source string) definition {
 			Meta:             markMeta(kind, source),
 			Dynamic:          true,
 			DynamicTemplates: json.RawMessage(contentTemplates),
-			Properties:       json.RawMessage(contentProperties),
+			Properties:       fmt.Appendf(nil, contentProperties, extra),
 		},
 	}
 }

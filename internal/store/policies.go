@@ -110,3 +110,10 @@ func (s *Store) changePolicies(ctx context.Context, source string, tokens []stri
 	}
 	return s.Cluster.BulkAll(ctx, PoliciesIndex, ops, func(e *cluster.Error) bool { return e.Status == http.StatusNotFound })
 }
+
+// PolicyOf returns the policy behind a token, which is nil if it is not stored.
+func (s *Store) PolicyOf(ctx context.Context, source, token string) (policy.Policy, error) {
+	var stored StoredPolicy
+	_, err := s.Cluster.Get(ctx, PoliciesIndex, policyID(source, token), &stored)
+	return stored.Policy, err
+}

@@ -54,7 +54,6 @@ type ClaimOptions struct {
 // error that is always true, unless OnlyLook is set.
 func (s *Store) Claim(ctx context.Context, kind Kind, source string, options ClaimOptions) (bool, error) {
 	name := kind.Index(source)
-	definition := sourceDefinition(kind, source).with(options.Custom)
 	index, err := s.Locate(ctx, kind, source)
 	adopt := options.Adopt && errors.Is(err, ErrForeign)
 	switch {
@@ -63,12 +62,12 @@ func (s *Store) Claim(ctx context.Context, kind Kind, source string, options Cla
 	case index != "" || options.OnlyLook:
 		return index != "", nil
 	case adopt:
-		if err := s.Cluster.PutMapping(ctx, name, definition.Mappings); err != nil {
+		if err := s.Cluster.PutMapping(ctx, name, sourceDefinition(kind, source, false).with(options.Custom).Mappings); err != nil {
 			return false, fmt.Errorf("adopt %s: its mapping does not fit ours, so delete it or rename the source: %w", name, err)
 		}
 		return true, nil
 	}
-	if err := s.Cluster.CreateIndex(ctx, name, definition); err != nil {
+	if err := s.Cluster.CreateIndex(ctx, name, sourceDefinition(kind, source, true).with(options.Custom)); err != nil {
 		return false, fmt.Errorf("create %s: %w", name, err)
 	}
 	// Someone else may have got there first.
@@ -81,5 +80,5 @@ func (s *Store) Remap(ctx context.Context, source string, custom config.Index) e
 	if len(custom.Mappings) == 0 {
 		return nil
 	}
-	return s.Cluster.PutMapping(ctx, ContentIndex(source), sourceDefinition(KindContent, source).with(custom).Mappings)
+	return s.Cluster.PutMapping(ctx, ContentIndex(source), sourceDefinition(KindContent, source, false).with(custom).Mappings)
 }

@@ -1,12 +1,15 @@
 package store
 
 import (
+	"bytes"
 	"context"
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"time"
 
 	"github.com/aclsync/aclsync/config"
+	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/internal/cluster"
 )
 
@@ -16,6 +19,10 @@ type SourceState struct {
 	Since   time.Time `json:"since"`
 	Content SideState `json:"content"`
 	Access  SideState `json:"access_control"`
+	// Fences hide documents whose tokens have not been rewritten yet.
+	Fences []Fence `json:"fences,omitempty"`
+	// Unread are the scopes that the content sync cannot list.
+	Unread []UnreadScope `json:"unread,omitempty"`
 }
 
 // SideState is the state of one kind of sync.
@@ -26,13 +33,27 @@ type SideState struct {
 	Stopped string `json:"stopped,omitempty"`
 	// Held says what waits for the source to mend, or for --force.
 	Held string `json:"held,omitempty"`
-	// Opened counts the documents that narrow runs have opened to everyone since the last complete
-	// listing, of Restricted before the first of them.
+	// Missing counts the documents whose deletion is held, less those that have arrived since MissingAt.
+	Missing   int       `json:"missing,omitempty"`
+	MissingAt time.Time `json:"missing_at,omitzero"`
+	// Arrived counts the documents that a watched source gained at ArrivedAt. They may have been moved.
+	Arrived   int       `json:"arrived,omitempty"`
+	ArrivedAt time.Time `json:"arrived_at,omitzero"`
+	// ClosedAt is when documents last stopped being open to everyone.
+	ClosedAt time.Time `json:"closed_at,omitzero"`
+	// Recheck asks for a run over the whole source, because a hold may have lost its reason.
+	Recheck bool `json:"recheck,omitempty"`
+	// Opened counts the documents that were opened to everyone since the last complete listing, of
+	// Restricted before the first of them. Closings are subtracted, so it can be negative.
 	Opened     int `json:"opened,omitempty"`
 	Restricted int `json:"restricted,omitempty"`
 	// Doubtful says that a policy denies a group whose members are not all known, so that no one
 	// can be given a token from a reading of a few people.
 	Doubtful bool `json:"doubtful,omitempty"`
+	// PrincipalsKnown says that a principal which is not among a person's tokens is not theirs, unless
+	// it is in UnreadPrincipals or their document is marked incomplete. A fence's denies rest on that.
+	PrincipalsKnown  bool                 `json:"principals_known,omitempty"`
+	UnreadPrincipals []identity.Principal `json:"unread_principals,omitempty"`
 	// Deadline is when an entry or account next expires, which calls for an access-control run.
 	Deadline time.Time `json:"deadline,omitzero"`
 }
@@ -47,6 +68,11 @@ func (s *SourceState) Side(kind Kind) *SideState {
 
 // Stopped says why the gateway must not serve the source, or is empty. A zero maxStaleness is no limit.
 func (s *SourceState) Stopped(maxStaleness config.Duration, now time.Time) string {
+	for _, fence := range s.Fences {
+		if fence.RefusesSource() {
+			return fence.Cause
+		}
+	}
 	for _, kind := range []Kind{KindContent, KindAccess} {
 		side := s.Side(kind)
 		if side.Stopped != "" {
@@ -69,8 +95,10 @@ type Topic string
 // The topics other than SourceState and leases.
 const (
 	// TopicTriggers and TopicProgress have a document for each kind of sync.
-	TopicTriggers     Topic = "triggers"
-	TopicProgress     Topic = "progress"
+	TopicTriggers Topic = "triggers"
+	TopicProgress Topic = "progress"
+	// TopicWish is a waiting command's request for a lease.
+	TopicWish         Topic = "wish"
 	TopicCursor       Topic = "cursor"
 	TopicSubscription Topic = "subscription"
 )
@@ -92,7 +120,7 @@ func (s *Store) Forget(ctx context.Context, source string) error {
 		}
 	}
 	ops := []cluster.Op{{Action: cluster.Delete, ID: StateID(source)}}
-	for _, topic := range []Topic{TopicTriggers, TopicProgress, TopicCursor, TopicSubscription} {
+	for _, topic := range []Topic{TopicTriggers, TopicProgress, TopicWish, TopicCursor, TopicSubscription} {
 		for _, kind := range Kinds {
 			ops = append(ops, cluster.Op{Action: cluster.Delete, ID: topic.ID(source, kind)})
 		}
@@ -128,12 +156,13 @@ func (s *Store) State(ctx context.Context, source string) (SourceState, error) {
 // UpdateState changes a source's state, and writes it if it differs.
 func (s *Store) UpdateState(ctx context.Context, source string, change func(*SourceState)) error {
 	_, err := cluster.Update(ctx, s.Cluster, StateIndex, StateID(source), func(state *SourceState, exists bool) bool {
-		before := *state
+		before, _ := json.Marshal(state)
 		if !exists {
 			state.Since = time.Now().UTC()
 		}
 		change(state)
-		return *state != before
+		after, _ := json.Marshal(state)
+		return !bytes.Equal(before, after)
 	})
 	if err != nil {
 		return fmt.Errorf("record the state of %s: %w", source, err)

@@ -96,12 +96,14 @@ func (m Mark) Check(index string) error {
 type Store struct {
 	// Cluster is for requests that need no knowledge of the stored format.
 	Cluster *cluster.Client
+	// Stalls are the changes that this instance could not store.
+	Stalls *Stalls
 
 	prepared atomic.Bool
 }
 
 // New does no I/O.
-func New(c *cluster.Client) *Store { return &Store{Cluster: c} }
+func New(c *cluster.Client) *Store { return &Store{Cluster: c, Stalls: &Stalls{}} }
 
 // CheckFormat returns an error if a newer release wrote the shared indexes. It writes nothing.
 func (s *Store) CheckFormat(ctx context.Context) error {

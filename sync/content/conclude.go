@@ -1,10 +1,13 @@
 package content
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
+	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/store"
@@ -12,212 +15,296 @@ import (
 
 // An outcome is what a pass leaves in the source's state.
 type outcome struct {
-	// complete says that the listing was, and that all of it was applied or held.
-	complete bool
 	// stopped says why the source must not be served.
 	stopped string
+	// err fails the run, once what the listing had has been applied.
+	err error
 }
 
-// conclude applies what follows from the listing as a whole: what is missing from it, and what
-// it opens to everyone.
-func (p *pass) conclude(ctx context.Context, listErr error) error {
-	seen := p.tally.Seen.Load() > 0
+// conclude applies what follows from the listing as a whole: what is missing from it, and what it
+// opens to everyone.
+func (p *pass) conclude(ctx context.Context, listErr error) (outcome, error) {
+	if ctx.Err() != nil {
+		return outcome{}, context.Cause(ctx)
+	}
 	ended := listing{
-		targeted: len(p.Scopes) > 0, force: p.Force, reported: seen || len(p.refused) > 0,
-		indexed: len(p.table.entries), incomplete: p.incomplete, err: listErr,
+		targeted:   len(p.scopes) > 0,
+		force:      p.job.request.Force,
+		reported:   p.seen || len(p.refused) > 0,
+		indexed:    p.changes.indexed,
+		incomplete: p.incomplete,
+		someUnread: len(p.unread) > 0,
+		err:        listErr,
 	}
 	switch ended.conclusion() {
 	case stopSource:
-		p.stop(listErr)
-		p.noteEmptying(ctx)
-		return nil
+		return p.stop(ctx, listErr)
 	case believeNothing:
-		return listErr
-	case believeReported:
-		p.incomplete = true
+		return outcome{}, listErr
+	case believeAll:
+		p.complete = true
 	}
-	if listErr != nil && seen {
-		p.tally.Incomplete(listErr)
+	var result outcome
+	if listErr != nil && p.seen {
+		p.job.tally.Incomplete(listErr)
+	} else if ended.reported {
+		result.err = listErr // The source refused us everything, which is now hidden.
 	}
-	if err := p.applying(ctx, p.settleMissing); err != nil {
-		return err
-	}
-	if err := p.applying(ctx, p.settleOpenings); err != nil {
-		return err
-	}
-	p.complete = !p.incomplete
-	if ended.reported && !seen {
-		return listErr // The source refused us everything, which is now hidden.
-	}
-	return nil
+	return result, p.settleChanges(ctx)
 }
 
-func (p *pass) stop(listErr error) {
-	p.stopped = "it lists no documents where there were some, as after a lost mount"
-	reason := p.stopped
+// stop has the source refused at once, before the preview that takes long.
+func (p *pass) stop(ctx context.Context, listErr error) (outcome, error) {
+	const stopped = "it lists no documents where there were some, as after a lost mount"
+	reason := stopped
 	if listErr != nil {
 		reason += ": " + listErr.Error()
 	}
-	p.tally.Retry()
-	p.tally.Hold(reason + "; nothing is deleted, and searches of it are refused until it mends or you sync with --force")
+	tally := p.job.tally
+	tally.Retry()
+	tally.Hold(reason + "; nothing is deleted, and searches of it are refused until it mends or you sync with --force")
+	s := p.session
+	if !p.job.request.DryRun {
+		stall := s.store.Stalls.Begin(s.source.Name, store.KindContent, time.Now())
+		err := s.store.UpdateState(ctx, s.source.Name, func(state *store.SourceState) { state.Content.Stopped = stopped })
+		if err != nil {
+			stall.Fail(err)
+			stall.Abandon()
+			return outcome{}, err
+		}
+		stall.End()
+	}
+	all, err := p.findMissing(ctx, p.scopes, false)
+	p.job.moves.fail(err)
+	p.job.noteMissing(ctx, all)
+	return outcome{stopped: stopped}, nil
 }
 
-func (p *pass) settleMissing(ctx context.Context) error {
-	if p.incomplete && len(p.refused) == 0 {
-		return nil
+// settleChanges hides what was refused, and has the guards judge the rest.
+func (p *pass) settleChanges(ctx context.Context) error {
+	refused, missing, findErr := p.sortMissing(ctx)
+	err := cmp.Or(p.observeMissing(ctx, refused, hidden), findErr)
+	var visible, alreadyHidden []missingDocument
+	for _, m := range missing {
+		if m.is(flagHidden) {
+			alreadyHidden = append(alreadyHidden, m)
+		} else {
+			visible = append(visible, m)
+		}
 	}
-	missingDocuments, err := p.missingDocuments(ctx, p.Scopes)
-	if err != nil {
+
+	v, judgeErr := p.judge(ctx, len(visible), len(alreadyHidden))
+	if judgeErr != nil {
+		// Without the guards nothing is deleted or opened, but what is gone must still be hidden.
+		v = verdict{hideMissing: true, keepHidden: true, holdOpenings: true}
+	}
+	p.hold(ctx, v, missing)
+	fate := gone
+	if v.hideMissing {
+		fate = hidden
+	}
+	err = cmp.Or(p.observeMissing(ctx, visible, fate), err, judgeErr)
+	if err != nil || v.keepHidden {
 		return err
 	}
-	missing := missingDocuments[:0]
-	for _, a := range missingDocuments {
-		if !p.refused.Contains(a.id) {
-			missing = append(missing, a)
-		} else if err := p.hide(a, &p.tally.Updated); err != nil {
-			return err
-		}
-	}
-	if p.incomplete {
-		return nil
-	}
-
-	indexed := len(p.table.entries)
-	if len(p.Scopes) > 0 && run.ExceedsGuard(len(missing), 0) {
-		if indexed, err = p.store.Cluster.Count(ctx, p.index, nil); err != nil {
-			return err
-		}
-	}
-	lost := loss{missing: len(missing), indexed: indexed, force: p.Force}
-	if len(p.Scopes) > 0 && len(missing) > 0 {
-		state, err := p.store.State(ctx, p.source.Name)
-		if err != nil {
-			return err
-		}
-		lost.inDoubt = state.Content.Stopped != "" || state.Content.Held != ""
-	}
-	if lost.fate() == holdThem {
-		p.tally.Hold(fmt.Sprintf("%d of %d documents are missing; they are hidden, and `aclsync sync --force` deletes them", len(missing), indexed))
-		if !p.DryRun {
-			p.noteMissing(ctx, missing)
-		}
-	}
-	settle := p.remove
-	if lost.fate() != deleteThem {
-		settle = func(a missingDocument) error { return p.hide(a, &p.tally.Updated) }
-	}
-	for _, a := range missing {
-		if err := settle(a); err != nil {
-			return err
-		}
-	}
-	return nil
+	return p.observeMissing(ctx, alreadyHidden, gone)
 }
 
-// openings are the restricted documents that the listing opens to everyone. They are written
-// last, when it is known how many there are.
-type openings struct {
-	allowed bool
-	// limit is how many documents are restricted, or -1 if that has not been counted.
-	limit   int
-	count   int
-	waiting []change
-	moves   moves
-	// sweeps is Session.sweeps as the pass began.
-	sweeps int64
-}
-
-// restricted is false for a document that we did not write, whose readers we do not know.
-func (e *entry) restricted() bool { return e.access != everyone.fingerprint && e.access != 0 }
-
-// postpone reports whether a change is an opening that has to wait.
-func (p *pass) postpone(c change) bool {
-	if c.was == nil || !c.was.restricted() || !c.tokens.public() {
-		return false
+// sortMissing parts the documents that the source refused to show from those that it no longer has.
+func (p *pass) sortMissing(ctx context.Context) (refused, missing []missingDocument, err error) {
+	if !p.complete && len(p.refused) == 0 {
+		return nil, nil, nil
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	o := &p.openings
-	if o.allowed {
-		return false
-	}
-	o.moves.note(store.DocumentID(c.ID), c.was, c.tokens)
-	o.count++
-	if o.limit >= 0 && run.ExceedsGuard(o.count, o.limit) {
-		o.waiting = nil // They will be held.
+	s := p.session
+	s.mu.Lock()
+	if p.complete {
+		var unread []connectors.Scope
+		for _, u := range p.unread {
+			unread = append(unread, connectors.Scope(u.Scope))
+		}
+		p.tellListed(p.covers, unread)
 	} else {
-		o.waiting = append(o.waiting, c)
+		p.tellListed(p.refused, nil)
 	}
-	return true
+	s.mu.Unlock()
+
+	all, err := p.findMissing(ctx, p.scopes, p.complete)
+	missing = all[:0]
+	for _, m := range all {
+		if p.refused.Contains(m.id) {
+			refused = append(refused, m)
+		} else if p.complete {
+			missing = append(missing, m)
+		}
+	}
+	return refused, missing, err
 }
 
-func (p *pass) settleOpenings(ctx context.Context) error {
+// judge gives the guards what the pass found, and stores what they remember of it.
+func (p *pass) judge(ctx context.Context, missing, missingHidden int) (verdict, error) {
+	s := p.session
+	request := p.job.request
+	s.mu.Lock()
+	c := p.changes
+	c.opened = p.openings.count()
+	s.mu.Unlock()
+	c.missing = missing
+	c.missingHidden = missingHidden
+	c.targeted = len(p.scopes) > 0
+	c.complete = p.complete && len(p.unread) == 0
+	c.force = request.Force
+	c.watched = s.source.Config.Watch
+	c.began = p.began
+	if !p.first {
+		// The first pass has counted these.
+		c.arrived = 0
+		c.closed = 0
+	}
+
+	var err error
+	if c.targeted && run.ExceedsGuard(missing, 0) {
+		c.visible, err = s.store.Cluster.Count(ctx, s.index, cluster.Not(cluster.Term(store.MarkHiddenField, true)))
+	}
+	if c.targeted && c.opened > 0 && err == nil {
+		c.restricted, err = s.store.Cluster.Count(ctx, s.index, cluster.Not(cluster.Term(store.MarkAccessField, everyone.fingerprint)))
+	}
+	if err != nil {
+		return verdict{}, err
+	}
+	if request.DryRun || c.targeted && c.none() {
+		side := p.state.Content
+		return c.judge(&side, time.Now()), nil
+	}
+	var v verdict
+	err = s.store.UpdateState(ctx, s.source.Name, func(state *store.SourceState) {
+		v = c.judge(&state.Content, time.Now())
+		state.Content.Held = cmp.Or(v.reason(), state.Content.Held)
+	})
+	return v, err
+}
+
+// hold reports what the guards hold, and lets through the openings that they do not.
+func (p *pass) hold(ctx context.Context, v verdict, missing []missingDocument) {
+	j := p.job
+	if v.lossHeld != "" {
+		j.tally.Hold(v.lossHeld)
+		if !j.request.DryRun {
+			j.noteMissing(ctx, missing)
+		}
+	}
+	if v.openingsHeld != "" {
+		j.tally.Hold(v.openingsHeld)
+	}
+	p.session.mu.Lock()
+	defer p.session.mu.Unlock()
 	o := &p.openings
-	if o.count == 0 {
-		return nil
+	o.held = o.held || v.holdOpenings
+	if o.held || j.request.DryRun {
+		j.moves.absorb(&o.moves)
 	}
-	count, restricted := o.count, o.limit
-	if len(p.Scopes) > 0 {
-		var err error
-		if count, restricted, err = p.reserveOpenings(ctx, o.count); err != nil {
-			return err
-		}
+	switch {
+	case o.held:
+	case j.request.DryRun:
+		j.tally.Updated.Add(int64(o.skipped))
+	default:
+		o.allowed += o.skipped
+		p.skippedReads = p.skippedReads || o.skipped > 0
 	}
-	if run.ExceedsGuard(count, restricted) {
-		p.tally.Hold(fmt.Sprintf("%d of %d restricted documents would open to everyone; they stay as they were until `aclsync sync --force`", count, restricted))
-		p.moves.absorb(&o.moves)
-		return nil
-	}
-	p.mu.Lock()
-	o.allowed = true
-	p.mu.Unlock()
-	for _, c := range o.waiting {
-		if p.sweeps.Load() != o.sweeps {
-			// A sweep may have found it closed again, and so written nothing that we would conflict with.
-			p.tally.Updated.Add(1)
-			p.contest(markedID(c.ID))
-		} else if err := p.submit(c); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
-// reserveOpenings counts a narrow pass's openings together with all since the last complete
-// listing, because a watch reports a recursive chmod in many small pieces.
-func (p *pass) reserveOpenings(ctx context.Context, openings int) (count, restricted int, err error) {
-	still, err := p.store.Cluster.Count(ctx, p.index, cluster.Not(cluster.Term(store.MarkAccessField, everyone.fingerprint)))
-	if err != nil || p.DryRun {
-		return openings, still, err
+// record follows a pass whose token writes are searchable. It lifts the fences that the pass has made up for.
+func (p *pass) record(ctx context.Context, result outcome) error {
+	s := p.session
+	if p.job.request.DryRun {
+		return nil
 	}
-	err = p.store.UpdateState(ctx, p.source.Name, func(state *store.SourceState) {
+	s.mu.Lock()
+	allWritten := p.complete && !p.skippedTokens && len(p.contested) == 0 && !p.unsure
+	p.job.unfinished = p.job.unfinished || p.unsure
+	nothingToRecord := len(p.scopes) > 0 && len(p.fences.known)+len(p.unread)+len(p.state.Unread) == 0 && result.stopped == ""
+	p.fences.onContainers = p.fences.onContainers && !allWritten
+	s.mu.Unlock()
+	if nothingToRecord {
+		return nil
+	}
+
+	held := p.job.tally.HeldFor()
+	isWhole := len(p.scopes) == 0 && p.job.answersForAll
+	return s.store.UpdateState(ctx, s.source.Name, func(state *store.SourceState) {
 		side := &state.Content
-		if side.Opened == 0 {
-			side.Restricted = still
+		if isWhole && result.stopped == "" && (p.complete || p.seen) {
+			side.Stopped = ""
 		}
-		count = side.Opened + openings
-		restricted = side.Restricted
-		if !run.ExceedsGuard(count, restricted) {
-			side.Opened = count
+		if held != "" || isWhole && p.complete {
+			side.Held = held
+		}
+		if isWhole && p.complete && p.state.Content.Recheck {
+			side.Recheck = false
+		}
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if p.complete {
+			p.recordUnread(state)
+		}
+		if allWritten {
+			state.Fences = slices.DeleteFunc(state.Fences, p.lifts)
 		}
 	})
-	return count, restricted, err
 }
 
-// record follows a pass whose writes are searchable.
-func (p *pass) record(state *store.SourceState) {
-	side, held := &state.Content, p.tally.HeldFor()
-	switch {
-	case p.stopped != "":
-		side.Stopped = p.stopped
-	case p.whole() && (p.complete || p.tally.Seen.Load() > 0):
-		side.Stopped = ""
+// recordUnread replaces what the state says about unread scopes within the pass's own. A scope that
+// stays unread keeps the time at which it was last read. The caller holds the lock.
+func (p *pass) recordUnread(state *store.SourceState) {
+	before := state.Unread
+	state.Unread = slices.DeleteFunc(slices.Clone(before), func(old store.UnreadScope) bool {
+		return p.covers.Covers(connectors.Scope(old.Scope))
+	})
+	for _, unread := range p.unread {
+		unread.Since = state.Content.Complete
+		if unread.Since.IsZero() {
+			unread.Since = state.Since
+		}
+		for _, old := range before {
+			if connectors.Scope(old.Scope).Overlaps(connectors.Scope(unread.Scope)) && old.Since.Before(unread.Since) {
+				unread.Since = old.Since
+			}
+		}
+		// Past the bound the whole source goes stale instead, because no complete run is recorded.
+		if len(state.Unread) == store.MaxUnreadScopes {
+			p.job.unfinished = true
+			return
+		}
+		state.Unread = append(state.Unread, unread)
 	}
-	if held != "" {
-		side.Held = held
+	if len(p.unread) > 0 {
+		state.Fences = p.narrowToUnread(state.Fences)
 	}
-	if !p.whole() || !p.complete {
-		return
+}
+
+// narrowToUnread moves the fences that the pass would lift but for its unread scopes onto those scopes.
+func (p *pass) narrowToUnread(fences []store.Fence) []store.Fence {
+	if p.skippedTokens || len(p.contested) > 0 || p.unsure {
+		return fences
 	}
-	side.Complete, side.Held, side.Opened = time.Now().UTC(), held, 0
+	var kept []store.Fence
+	for _, fence := range fences {
+		scope := connectors.Scope(fence.Scope)
+		var parts []store.Fence
+		for i, unread := range p.unread {
+			if scope.Covers(connectors.Scope(unread.Scope)) && fence.Scope != unread.Scope {
+				part := fence
+				part.ID = fmt.Sprintf("%.26s-%d", fence.ID, i)
+				part.Scope = unread.Scope
+				parts = append(parts, part)
+			}
+		}
+		whollyUnread := slices.ContainsFunc(p.unread, func(u store.UnreadScope) bool { return connectors.Scope(u.Scope).Covers(scope) })
+		moves := p.fences.known[fence.ID] && p.covers.Covers(scope) && fence.Container == "" && !whollyUnread
+		if moves && len(parts) > 0 && len(fences)+len(kept)+len(parts) <= store.MaxFences {
+			kept = append(kept, parts...)
+		} else {
+			kept = append(kept, fence)
+		}
+	}
+	return kept
 }

@@ -1,29 +1,37 @@
 package content
 
 import (
+	"bytes"
 	"encoding/json"
 	"maps"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
 
-	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// A write is one bulk item, with what it takes to send less if the engine rejects it.
-type write struct {
-	cluster.Op
-	mark   store.ContentMark
-	tokens *tokens
-	label  label
-	was    *entry
-	// counter goes up when the write succeeds. It is nil for a document that counts as failed.
-	counter counter
-}
+// A text is a document that has been read. Its tokens and mark are added only as it is sent, since a
+// newer observation may narrow them until then.
+type text struct {
+	// by is the observation that it was read for.
+	by *observation
+	// tokens and content describe what was opened.
+	tokens     *tokens
+	content    int64
+	containers []string
+	label      label
+	// fields is a JSON object that has not been closed yet. It may be empty.
+	fields []byte
+	// retry says that it stands in for content that could not be indexed.
+	retry    bool
+	pipeline string
 
-type counter = *atomic.Int64
+	lane *lane
+	// room is the bytes that it holds of its lane's.
+	room   int64
+	queued bool
+}
 
 // A label is what is indexed of a document whose content is not.
 type label struct {
@@ -32,54 +40,87 @@ type label struct {
 	modified         time.Time
 }
 
-// patch changes the tokens alone.
-func (w *write) patch() *write {
-	type markChange struct {
-		Access int64 `json:"access"`
-		Hidden bool  `json:"hidden"`
+func newText(by, opened *observation) *text {
+	d := &opened.document
+	return &text{
+		by:         by,
+		tokens:     opened.tokens,
+		content:    opened.content,
+		containers: d.Containers,
+		label:      label{title: d.Title, path: d.Path, url: d.URL, size: d.Size, modified: d.Modified},
 	}
-	var o object
-	o.raw(store.TokenField, w.tokens.json)
-	o.set(store.BookkeepingField, markChange{w.mark.Access, w.mark.Hidden})
-	w.Action, w.Body = cluster.Patch, o.close()
-	return w
 }
 
-// whole replaces the document. Fields take precedence over the label and the text.
-func (w *write) whole(text string, fields map[string]json.RawMessage) *write {
+// whole sets the document's fields. The connector's take precedence over the label and the body.
+func (t *text) whole(body string, fields map[string]json.RawMessage) *text {
 	var o object
-	o.Grow(len(text) + len(w.tokens.json) + 512)
-	o.raw(store.TokenField, w.tokens.json)
-	o.set(store.BookkeepingField, w.mark)
+	o.Grow(len(body) + len(t.tokens.json) + 768)
 	describe := func(name string, value any, present bool) {
-		if _, given := fields[name]; present && !given {
+		_, given := fields[name]
+		if present && !given {
 			o.set(name, value)
 		}
 	}
-	l := w.label
+	l := t.label
 	describe("title", l.title, l.title != "")
 	describe("path", l.path, l.path != "")
 	describe("url", l.url, l.url != "")
 	describe("size", l.size, l.size != 0 || l.path != "")
 	describe("_timestamp", l.modified.UTC(), !l.modified.IsZero() && l.modified.Year() > 0 && l.modified.Year() < 9999)
-	describe("body", text, text != "")
+	describe("body", body, body != "")
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
 		if !isReserved(name) {
 			o.set(name, fields[name])
 		}
 	}
-	w.Action, w.Body = cluster.Put, o.close()
-	return w
+	t.fields = o.Bytes()
+	return t
 }
 
-// byName replaces the document with its label, and marks it to be tried again. It returns nil
-// if that is what the index holds.
-func (w *write) byName() *write {
-	w.mark.Retry, w.counter, w.Pipeline = true, nil, ""
-	if e := w.was; e != nil && e.is(flagRetry) && e.is(flagHidden) == w.mark.Hidden && e.content == w.mark.Content && e.access == w.mark.Access {
-		return nil
+// byName leaves only the label, and marks the document to be tried again.
+func (t *text) byName() *text {
+	t.retry = true
+	t.pipeline = ""
+	return t.whole("", nil)
+}
+
+// bare reports whether nothing is left but aclsync's own fields.
+func (t *text) bare() bool { return t.retry && t.label == label{} }
+
+// documentBody closes a text's fields with the tokens and the mark.
+func documentBody(fields []byte, id string, containers []string, after indexed) []byte {
+	o := object{Buffer: *bytes.NewBuffer(fields)}
+	o.raw(store.TokenField, after.tokens.json)
+	o.set(store.BookkeepingField, store.ContentMark{
+		ID:         store.MarkedID(id),
+		Content:    after.content,
+		Access:     after.access,
+		Retry:      after.is(flagRetry),
+		Folders:    store.Folders(id),
+		Containers: containers,
+	})
+	return o.close()
+}
+
+// patchBody changes the tokens alone.
+func patchBody(after indexed, wasHidden bool) []byte {
+	type markChange struct {
+		Access int64 `json:"access"`
+		Hidden *bool `json:"hidden,omitempty"`
 	}
-	return w.whole("", nil)
+	isHidden := after.is(flagHidden)
+	change := markChange{Access: after.access}
+	if isHidden || wasHidden {
+		change.Hidden = &isHidden
+	}
+	shown := after.tokens
+	if isHidden {
+		shown = nobody
+	}
+	var o object
+	o.raw(store.TokenField, shown.json)
+	o.set(store.BookkeepingField, change)
+	return o.close()
 }
 
 // isReserved reports whether a source's field would reach one of ours, or one of the engine's.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"time"
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/internal/cluster"
@@ -19,19 +18,22 @@ const (
 	maxRetried = 500
 )
 
-func (j *job) settings() int64 {
-	c := j.source.Config
-	text, _ := json.Marshal([]any{c.Type, c.Connector, c.Readers, c.MaxFileSize, c.Index, j.source.HasAccounts})
-	return store.Fingerprint(string(text), j.source.Extractor.Version())
+func (s *Session) settings() int64 {
+	c := s.source.Config
+	text, _ := json.Marshal([]any{c.Type, c.Connector, c.Readers, c.MaxFileSize, c.Index, s.source.HasAccounts})
+	return store.Fingerprint(string(text), s.source.Extractor.Version())
 }
 
 // follow makes a run of a source that has a change feed.
-func (j *job) follow(ctx context.Context, feed connectors.Feed, request Request, tally *run.Tally) error {
+func (j *job) follow(ctx context.Context, feed connectors.Feed) error {
+	s := j.session
+	request := j.request
+	var scopes []connectors.Scope
 	var next string
 	var err error
-	changesOnly := request.Incremental && !request.Force && !j.absent
+	changesOnly := request.Incremental && !request.Force && !j.noIndex
 	if changesOnly {
-		request.Scopes, next, err = j.changes(ctx, feed)
+		scopes, next, err = s.changes(ctx, feed)
 		changesOnly = !errors.Is(err, connectors.ErrCursorExpired)
 	}
 	if !changesOnly {
@@ -41,66 +43,82 @@ func (j *job) follow(ctx context.Context, feed connectors.Feed, request Request,
 		return err
 	}
 
-	// A sweep beside a full run leaves the cursor to that run.
-	advance, complete := !request.DryRun && !request.OnlyIndexed, true
-	if !changesOnly || len(request.Scopes) > 0 {
-		request.OnlyIndexed = request.OnlyIndexed && !changesOnly
-		complete, err = j.run(ctx, request, tally)
+	complete := true
+	if !changesOnly || len(scopes) > 0 {
+		j.request.OnlyIndexed = request.OnlyIndexed && !changesOnly
+		complete, err = j.run(ctx, scopes)
 	} else if request.DryRun {
-		tally.Preview(run.Preview{People: []run.Shift{}}, nil)
+		j.tally.Preview(run.Preview{People: []run.Shift{}}, nil)
 	}
-	if err != nil || !complete || !advance || j.superseded.Load() {
+	// A sweep beside a whole run leaves the cursor to that run.
+	if err != nil || !complete || request.DryRun || !j.answersForAll {
 		return err
 	}
-	err = j.store.UpdateCursor(ctx, j.source.Name, func(store.Cursor) store.Cursor { return store.Cursor{Position: next, Settings: j.settings()} })
+	err = s.store.UpdateCursor(ctx, s.source.Name, func(store.Cursor) store.Cursor {
+		return store.Cursor{Position: next, Settings: s.settings()}
+	})
 	if err != nil {
 		return err
 	}
-	return j.store.UpdateState(ctx, j.source.Name, func(state *store.SourceState) { state.Content.Complete = time.Now().UTC() })
+	return j.recordComplete(ctx)
 }
 
 // dropOutdatedCursor comes before any write under new settings. Otherwise going back to the old
 // ones would leave those writes in place.
 func (j *job) dropOutdatedCursor(ctx context.Context) error {
-	return j.store.UpdateCursor(ctx, j.source.Name, func(stored store.Cursor) store.Cursor {
-		if stored.Settings != j.settings() {
+	s := j.session
+	return s.store.UpdateCursor(ctx, s.source.Name, func(stored store.Cursor) store.Cursor {
+		if stored.Settings != s.settings() {
 			return store.Cursor{}
 		}
 		return stored
 	})
 }
 
-// changes returns connectors.ErrCursorExpired whenever a full listing is called for.
-func (j *job) changes(ctx context.Context, feed connectors.Feed) (scopes []connectors.Scope, next string, err error) {
-	stored, err := j.store.Cursor(ctx, j.source.Name)
+// changes returns what the feed reports, and what earlier runs left unsettled. It returns
+// connectors.ErrCursorExpired whenever a full listing is called for.
+func (s *Session) changes(ctx context.Context, feed connectors.Feed) (scopes []connectors.Scope, next string, err error) {
+	stored, err := s.store.Cursor(ctx, s.source.Name)
 	if err != nil {
 		return nil, "", err
 	}
-	state, err := j.store.State(ctx, j.source.Name)
+	state, err := s.store.State(ctx, s.source.Name)
 	if err != nil {
 		return nil, "", err
 	}
 	unsettled := cluster.Any(cluster.Term(store.MarkRetryField, true), cluster.Term(store.MarkHiddenField, true))
-	failed, _, err := cluster.Top[store.ContentValues](ctx, j.store.Cluster, cluster.Search{Index: j.index, Query: unsettled, DocValues: []string{store.MarkIDField}}, maxRetried)
+	search := cluster.Search{Index: s.index, Query: unsettled, DocValues: []string{store.MarkIDField}}
+	failed, _, err := cluster.Top[store.ContentValues](ctx, s.store.Cluster, search, maxRetried)
 	if err != nil {
 		return nil, "", err
 	}
 	// An index that someone deleted has been made anew, and empty.
-	indexed, err := j.store.Cluster.Count(ctx, j.index, nil)
+	indexed, err := s.store.Cluster.Count(ctx, s.index, nil)
 	if err != nil {
 		return nil, "", err
 	}
-	if stored.Settings != j.settings() || state.Content.Held != "" || state.Content.Stopped != "" || indexed == 0 {
+	side := state.Content
+	inDoubt := side.Held != "" || side.Stopped != "" || side.Recheck
+	if stored.Settings != s.settings() || inDoubt || indexed == 0 {
 		return nil, "", connectors.ErrCursorExpired
 	}
-	if scopes, next, err = feed.Changes(ctx, stored.Position); err != nil {
+	scopes, next, err = feed.Changes(ctx, stored.Position)
+	if err != nil {
 		return nil, "", err
+	}
+	// The cursor has moved past the changes in an unread scope, so that scope is listed until it can be read.
+	for _, unread := range state.Unread {
+		scopes = append(scopes, connectors.Scope(unread.Scope))
+	}
+	for _, fence := range state.Fences {
+		scopes = append(scopes, connectors.Scope(fence.Scope))
 	}
 	if len(scopes) > maxChanges || len(scopes) > 0 && run.Disjoint(scopes) == nil {
 		return nil, "", connectors.ErrCursorExpired
 	}
 	for _, hit := range failed {
-		if id := hit.Fields.ID[0]; id != "" && !isCut(id) {
+		id := hit.Fields.ID[0]
+		if id != "" && !isCut(id) {
 			scopes = append(scopes, connectors.Scope{ID: id})
 		}
 	}

@@ -1,151 +1,265 @@
 package content
 
 import (
+	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"sync"
-	"sync/atomic"
-	"unicode/utf8"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/aclsync/aclsync/connectors"
-	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// A pass is one comparison of the source, or some scopes of it, with the index.
-type pass struct {
-	*job
-	Request
-	tally   *run.Tally
-	table   table
-	overlap *run.Pass
-	writer  *cluster.Batcher[*write]
-	queue   func(change) error
+// A listing runs ahead of the token writes, and of the slow work, by at most so many bytes each.
+const maxAheadBytes = 12 << 20
 
-	mu           sync.Mutex
-	refused      run.Scopes
-	newlyRefused []connectors.Scope
-	incomplete   bool
-	openings     openings
+// A pass is one comparison of the source, or some scopes of it, with the index.
+//
+// A first pass never waits for slow work: reads, and rewrites behind a fence. What it has no room to
+// remember it skips, and a patient pass then lists the same scopes again and does wait.
+type pass struct {
+	session *Session
+	job     *job
+	// scopes is empty for the whole source, and covers is the same as a set.
+	scopes []connectors.Scope
+	covers run.Scopes
+	date   date
+	began  time.Time
+	// first says that the pass counts what it sees and reports problems, which a further pass would repeat.
+	first bool
+	// counts says that its writes are counted. A repeat after a conflict has been counted already.
+	counts  bool
+	patient bool
+	// state is the source's, from just before the pass began.
+	state store.SourceState
+
+	// tokenRoom and slowRoom bound the observations that the pass holds, in bytes.
+	tokenRoom, slowRoom *semaphore.Weighted
+	quick               quickReads
+	fences              fences
+	// hider hides what the source refuses to show, without waiting for the listing's end.
+	hider  chore
+	hiding *semaphore.Weighted
+
+	// The session's lock guards the rest.
+
+	table   table
+	overlap overlap
+	// tokenLane takes what must not wait, and textLane the documents that had to be read.
+	tokenLane, textLane lane
+	reads               readQueue
+	// unapplied counts the observations whose tokens are not written, and open those with anything left to do.
+	unapplied, open counter
+	// waiting has the observations that are written only after the listing.
+	waiting []*observation
+
+	findings
+	changes  changes
+	openings openings
+	// listingEnded makes the pass ignore a connector that goes on reporting.
+	listingEnded bool
+	// skippedReads and skippedTokens say what a further listing has to make up for.
+	skippedReads, skippedTokens bool
 	// contested are the ids of documents that someone else wrote since the table was read.
 	contested []string
-
-	// moves are what a dry run would do to access, or what a held one holds.
-	moves moves
-
-	outcome
+	// writeErr says why some tokens were not written.
+	writeErr error
+	// struggling counts its requests that hang or are being refused. Revocations behind them are fenced.
+	struggling int
+	// unsure says that a write by another pass failed in this one's scopes.
+	unsure bool
+	// complete says that the listing was, apart from its unread scopes.
+	complete bool
+	// reportedApplied keeps noteApplied from being called twice.
+	reportedApplied bool
 }
 
-// A change is a listed document that differs from what is indexed.
-type change struct {
-	connectors.Document
-	tokens *tokens
-	// was is nil for a new document.
-	was *entry
-}
-
-func (j *job) newPass(request Request, tally *run.Tally) *pass {
-	request.Scopes = run.Disjoint(request.Scopes)
-	request.Force = request.Force || request.Adopt
-	return &pass{job: j, Request: request, tally: tally, refused: run.Scopes{}}
-}
-
-// whole reports whether the pass answers for every document of the source.
-func (p *pass) whole() bool { return len(p.Scopes) == 0 && !p.OnlyIndexed }
-
-func (p *pass) run(ctx context.Context) (err error) {
-	if p.overlap, err = p.passes.Enter(ctx, len(p.Scopes) > 0); err != nil {
-		return err
-	}
-	defer p.overlap.Leave()
-	if p.OnlyIndexed {
-		p.sweeps.Add(1)
-	}
-	if err := p.overlap.Take(ctx, p.Scopes); err != nil {
-		return err
-	}
-	if err := p.loadTable(ctx); err != nil {
-		return err
-	}
-	p.tally.Expected.Store(int64(len(p.table.entries)))
-	p.openings = openings{allowed: p.Force, limit: -1, sweeps: p.sweeps.Load()}
-	if len(p.Scopes) == 0 {
-		p.openings.limit = p.table.count((*entry).restricted)
-	}
-
-	var listErr error
-	err = p.applying(ctx, func(ctx context.Context) error {
-		defer p.flushRevocations(ctx)()
-		if len(p.Scopes) == 0 {
-			listErr = p.source.Connector.List(ctx, p)
-		} else {
-			listErr = p.source.Connector.(connectors.Fetcher).Fetch(ctx, p.Scopes, p)
-		}
-		return nil // What was observed before an error still applies.
-	})
+// newPass reads the state before it dates the pass, so that the fences which the pass inherits are
+// older than everything that it will see.
+func (j *job) newPass(ctx context.Context, scopes []connectors.Scope) (*pass, error) {
+	s := j.session
+	state, err := s.store.State(ctx, s.source.Name)
 	if err != nil {
+		return nil, err
+	}
+	p := &pass{
+		session:   s,
+		job:       j,
+		state:     state,
+		began:     time.Now(),
+		tokenRoom: semaphore.NewWeighted(maxAheadBytes),
+		hiding:    semaphore.NewWeighted(1),
+		slowRoom:  semaphore.NewWeighted(maxAheadBytes),
+	}
+	p.setScopes(scopes)
+	p.tokenLane.init(p)
+	p.textLane.init(p)
+	p.quick.init()
+	p.fences.init(state)
+	p.refused = run.Scopes{}
+	s.mu.Lock()
+	s.lastDate++
+	p.date = s.lastDate
+	s.listing = append(s.listing, p)
+	s.mu.Unlock()
+	return p, nil
+}
+
+func (p *pass) setScopes(scopes []connectors.Scope) {
+	p.scopes = scopes
+	p.covers = run.Scopes{}.Add(scopes...)
+	if len(scopes) == 0 {
+		p.covers.Add(connectors.Scope{Tree: true})
+	}
+}
+
+// firstPassesFor fences what has closed, before anything slow. It returns one pass, or two if a
+// large container would keep single documents waiting.
+func (j *job) firstPassesFor(ctx context.Context, scopes []connectors.Scope) ([]*pass, error) {
+	p, err := j.newPass(ctx, run.Disjoint(scopes))
+	if err != nil {
+		return nil, err
+	}
+	passes := []*pass{p}
+	found := p.fenceContainers(ctx, scopes)
+	containers, singles := found.split(scopes)
+	if found.large && len(p.scopes) > 0 && len(singles) > 0 {
+		small, err := j.newPass(ctx, singles)
+		if err == nil {
+			passes = append(passes, small)
+			singles = nil
+		}
+	}
+	j.session.mu.Lock()
+	defer j.session.mu.Unlock()
+	if len(p.scopes) > 0 {
+		p.setScopes(containersLast(singles, containers))
+	}
+	for _, first := range passes {
+		first.first = true
+		first.counts = true
+	}
+	j.firstPasses = len(passes)
+	return passes, nil
+}
+
+// passAfter returns a patient pass that goes on where another left off.
+func (j *job) passAfter(ctx context.Context, last *pass, scopes []connectors.Scope, counts bool) (*pass, error) {
+	p, err := j.newPass(ctx, scopes)
+	if err != nil {
+		return nil, err
+	}
+	p.patient = true
+	p.counts = counts
+	p.openings.follow(&last.openings)
+	p.fenceContainers(ctx, scopes)
+	return p, nil
+}
+
+// run returns when the permissions that the pass saw are written. Its reads go on.
+func (p *pass) run(ctx context.Context) error {
+	result, err := p.applyUrgent(ctx)
+	p.leave()
+	if err == nil {
+		p.noteApplied()
+		err = p.applyWaiting(ctx)
+	}
+	if err != nil {
+		p.abandonWaiting()
+		p.complete = false
 		return err
 	}
-	return p.conclude(ctx, listErr)
+	return cmp.Or(p.record(ctx, result), result.err)
 }
 
-// Document implements connectors.Sink.
-func (p *pass) Document(d connectors.Document) error {
-	p.tally.Seen.Add(1)
-	if d.ID == "" || !utf8.ValidString(d.ID) || store.LooksHashed(d.ID) {
-		p.tally.Fail(d.ID, errors.New("its id is empty, reserved or not UTF-8, so it is not indexed"))
+// applyUrgent lists the source, and returns when every loss of access is in force: written and
+// searchable, or behind a fence.
+func (p *pass) applyUrgent(ctx context.Context) (result outcome, err error) {
+	err = p.loadTable(ctx)
+	if err == nil {
+		result, err = p.conclude(ctx, p.list(ctx))
+	}
+	// What was observed before an error still applies.
+	return result, cmp.Or(p.settle(ctx), err)
+}
+
+func (p *pass) list(ctx context.Context) error {
+	connector := p.session.source.Connector
+	_, err := untilCancelled(ctx, func() (struct{}, error) {
+		if len(p.scopes) == 0 {
+			return struct{}{}, connector.List(ctx, p)
+		}
+		return struct{}{}, connector.(connectors.Fetcher).Fetch(ctx, p.scopes, p)
+	})
+	p.session.mu.Lock()
+	p.listingEnded = true
+	p.session.mu.Unlock()
+	// What hideRefused has taken on no longer looks missing, so it has to finish first.
+	if p.hiding.Acquire(ctx, 1) == nil {
+		p.hiding.Release(1)
+	}
+	return err
+}
+
+// settle waits for the token writes so far, makes them searchable, and stores the fences so far.
+func (p *pass) settle(ctx context.Context) error {
+	if p.job.request.DryRun {
 		return nil
 	}
-	c := change{Document: d, tokens: p.compiler.compile(d.Policy), was: p.table.find(store.DocumentID(d.ID))}
-	if c.tokens.invalid != nil {
-		p.tally.Warn(d.ID, fmt.Sprintf("%v: allowing it grants nobody, and denying it denies all", c.tokens.invalid))
+	err := p.session.await(ctx, &p.unapplied)
+	if err == nil {
+		err = p.makeSearchable(ctx)
 	}
-	if c.was != nil {
-		atomic.OrUint32(&c.was.flags, flagSeen)
+	if ctx.Err() != nil {
+		p.session.mu.Lock()
+		p.fenceUnapplied(context.Cause(ctx))
+		p.session.mu.Unlock()
 	}
-	switch {
-	case c.was == nil && p.OnlyIndexed, p.sameContent(c) && c.was.access == c.tokens.fingerprint && !c.was.is(flagHidden):
-		p.tally.Unchanged.Add(1)
-		return nil
-	case p.postpone(c):
-		return nil
+	fenceErr := p.storeFences(ctx)
+	p.session.mu.Lock()
+	defer p.session.mu.Unlock()
+	return cmp.Or(p.writeErr, err, fenceErr)
+}
+
+// leave ends the comparison, and frees the table.
+func (p *pass) leave() {
+	s := p.session
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.listing = slices.DeleteFunc(s.listing, func(other *pass) bool { return other == p })
+	p.listingEnded = true
+	p.table = table{left: true}
+	p.overlap = overlap{}
+	p.occupied = nil
+}
+
+func (p *pass) noteApplied() {
+	p.session.mu.Lock()
+	isNews := p.first && !p.reportedApplied
+	p.reportedApplied = true
+	p.session.mu.Unlock()
+	if isNews {
+		p.job.noteApplied()
 	}
-	return p.submit(c)
 }
 
-func (p *pass) sameContent(c change) bool {
-	return c.was != nil && !c.was.is(flagRetry) && c.was.content == p.contentFingerprint(c.Document)
+// needsRelisting is false for reads that a sweep skipped, since the whole run that it stands beside follows it.
+func (p *pass) needsRelisting() bool {
+	p.session.mu.Lock()
+	defer p.session.mu.Unlock()
+	return p.skippedTokens || p.skippedReads && p.makesUpReads()
 }
 
-func (p *pass) contentFingerprint(d connectors.Document) int64 {
-	if p.tooLarge(d) {
-		return store.Fingerprint(d.Version, p.source.Config.Index.Pipeline)
-	}
-	return store.Fingerprint(d.Version, p.source.Config.Index.Pipeline, p.source.Extractor.Version())
-}
+func (p *pass) makesUpReads() bool { return !p.job.request.OnlyIndexed && p.job.readErr == nil }
 
-func (p *pass) tooLarge(d connectors.Document) bool {
-	return d.Size > int64(p.source.Config.MaxFileSize)
+// finish follows the pass's reads, which can bring token writes and fences of their own.
+func (p *pass) finish(ctx context.Context) error {
+	err := p.storeFences(ctx)
+	p.abandonFences()
+	p.session.mu.Lock()
+	defer p.session.mu.Unlock()
+	return cmp.Or(p.writeErr, err)
 }
-
-// Refused implements connectors.Sink.
-func (p *pass) Refused(scope connectors.Scope, err error) {
-	p.tally.Fail(scope.ID, fmt.Errorf("hidden from everyone: %w", err))
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.refused.Add(scope)
-	p.newlyRefused = append(p.newlyRefused, scope)
-}
-
-// Incomplete implements connectors.Sink.
-func (p *pass) Incomplete(err error) {
-	p.tally.Incomplete(err)
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.incomplete = true
-}
-
-// Warn implements connectors.Sink.
-func (p *pass) Warn(place, message string) { p.tally.Warn(place, message) }

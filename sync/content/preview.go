@@ -29,10 +29,11 @@ type moveKey struct {
 	id       string
 }
 
-func (m *moves) note(documentID string, was *entry, to *tokens) {
+func (m *moves) note(documentID string, was entry, to *tokens) {
 	key := moveKey{from: nobody.fingerprint, to: to.fingerprint}
-	if was != nil && !was.is(flagHidden) {
-		if key.from = was.access; was.access == 0 {
+	if was.visible() {
+		key.from = was.access
+		if was.access == 0 {
 			key.id = documentID
 		}
 	}
@@ -59,71 +60,82 @@ func (m *moves) absorb(other *moves) {
 	}
 }
 
+func (m *moves) fail(err error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.err = cmp.Or(m.err, err)
+}
+
 // readOldTokens asks the index about one document of each move, since the table has only fingerprints.
-func (p *pass) readOldTokens(ctx context.Context) {
+func (j *job) readOldTokens(ctx context.Context) {
+	s := j.session
+	m := &j.moves
 	unread := map[string]*run.Move{}
-	for key, move := range p.moves.alike {
+	m.mu.Lock()
+	for key, move := range m.alike {
 		if move.From == nil && key.from != nobody.fingerprint {
 			unread[move.Examples[0]] = move
 		}
 	}
+	m.mu.Unlock()
 	for ids := range slices.Chunk(slices.Collect(maps.Keys(unread)), 10_000) {
-		err := p.store.Documents(ctx, p.source.Name, cluster.Terms("_id", ids), func(d store.Listed) { unread[d.ID].From = d.Tokens })
-		p.moves.err = cmp.Or(p.moves.err, err)
+		m.fail(s.store.Documents(ctx, s.source.Name, cluster.Terms("_id", ids), func(d store.Listed) {
+			m.mu.Lock()
+			defer m.mu.Unlock()
+			unread[d.ID].From = d.Tokens
+		}))
 	}
 }
 
 // noteMissing comes before the documents are hidden, which takes their tokens away.
-func (p *pass) noteMissing(ctx context.Context, missing []missingDocument) {
-	for _, a := range missing {
-		p.moves.note(a.documentID, a.entry, nobody)
+func (j *job) noteMissing(ctx context.Context, missing []missingDocument) {
+	for _, m := range missing {
+		j.moves.note(m.documentID, m.entry, nobody)
 	}
-	p.readOldTokens(ctx)
+	j.readOldTokens(ctx)
 }
 
-// noteEmptying is for a source that lists nothing, of which --force would delete everything.
-func (p *pass) noteEmptying(ctx context.Context) {
-	var all []missingDocument
-	all, p.moves.err = p.missingDocuments(ctx, p.Scopes)
-	p.noteMissing(ctx, all)
-}
-
-func (p *pass) preview(ctx context.Context) (run.Preview, error) {
-	if p.readOldTokens(ctx); p.moves.err != nil || len(p.moves.alike) == 0 {
-		return run.Preview{People: []run.Shift{}}, p.moves.err
+// preview follows the job's passes.
+func (j *job) preview(ctx context.Context) (run.Preview, error) {
+	j.readOldTokens(ctx)
+	if j.moves.err != nil || len(j.moves.alike) == 0 {
+		return run.Preview{People: []run.Shift{}}, j.moves.err
 	}
-	people, err := p.audience(ctx)
+	people, err := j.audience(ctx)
 	if err != nil {
 		return run.Preview{}, err
 	}
-	return run.Compare(people, people, slices.Collect(maps.Values(p.moves.alike))), nil
+	return run.Compare(people, people, slices.Collect(maps.Values(j.moves.alike))), nil
 }
 
 // audience returns the people as they are stored, unless a dry run stands for a sync that would
 // have brought them up to date: one of both kinds, or one that meets a new policy.
-func (p *pass) audience(ctx context.Context) (*run.Audience, error) {
-	if !p.DryRun {
-		return run.StoredAudience(ctx, p.store, p.source.Name)
+func (j *job) audience(ctx context.Context) (*run.Audience, error) {
+	s := j.session
+	if !j.request.DryRun {
+		return run.StoredAudience(ctx, s.store, s.source.Name)
 	}
-	policies, err := p.store.Policies(ctx, p.source.Name, true)
+	stored, err := s.store.Policies(ctx, s.source.Name, true)
 	if err != nil {
 		return nil, err
 	}
-	stored, fresh := policies, p.AfterAccess
-	for _, used := range p.ledger.pending() {
+	policies := slices.Clone(stored)
+	wouldSync := j.request.AfterAccess
+	for _, used := range j.ledger.pending() {
 		i, found := slices.BinarySearchFunc(stored, used.Token, func(s store.StoredPolicy, token string) int { return cmp.Compare(s.Token, token) })
-		if fresh = fresh || !found || !stored[i].Granted; !found {
+		wouldSync = wouldSync || !found || !stored[i].Granted
+		if !found {
 			policies = append(policies, used)
 		}
 	}
-	if !fresh {
-		return run.StoredAudience(ctx, p.store, p.source.Name)
+	if !wouldSync {
+		return run.StoredAudience(ctx, s.store, s.source.Name)
 	}
-	listing, err := p.source.Book().Read(ctx)
+	listing, err := s.source.Book().Read(ctx)
 	if err != nil {
 		return nil, err
 	}
 	people := run.NewAudience()
-	access.Due(p.source.Roster(listing), policies, time.Now(), people.Add)
+	access.Due(s.source.Roster(listing), policies, time.Now(), people.Add)
 	return people, nil
 }

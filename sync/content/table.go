@@ -6,16 +6,24 @@ import (
 	"hash/maphash"
 	"slices"
 	"sort"
-	"sync/atomic"
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// An entry is an indexed document in 48 bytes, whatever the length of its id.
+// A key stands for an `_id` of any length.
+type key [2]uint64
+
+func (s *Session) key(documentID string) key {
+	return key{maphash.String(s.seeds[0], documentID), maphash.String(s.seeds[1], documentID)}
+}
+
+func compareKeys(a, b key) int { return cmp.Or(cmp.Compare(a[0], b[0]), cmp.Compare(a[1], b[1])) }
+
+// An entry is an indexed document in 48 bytes. Without a version, it says that there is none.
 type entry struct {
-	key             [2]uint64
+	key             key
 	content, access int64
 	seqNo           int64
 	term            uint32
@@ -23,83 +31,143 @@ type entry struct {
 }
 
 const (
+	// flagRetry and flagHidden are the document's own, from its mark.
 	flagRetry = 1 << iota
 	flagHidden
+	// flagSeen says that the table's pass has observed the document.
 	flagSeen
+	// flagSuperseded says that a newer pass has.
+	flagSuperseded
+	// flagUnknown says that a write may have changed it, whose answer was lost.
+	flagUnknown
+
+	markFlags = flagRetry | flagHidden
 )
 
-func (e *entry) is(flag uint32) bool { return atomic.LoadUint32(&e.flags)&flag != 0 }
+func (e entry) is(flag uint32) bool { return e.flags&flag != 0 }
 
-// version is that of no document for a nil entry.
-func (e *entry) version() cluster.Version {
-	if e == nil {
-		return cluster.Version{}
-	}
-	return cluster.Version{SeqNo: e.seqNo, Term: int64(e.term)}
+func (e entry) exists() bool { return e.term > 0 }
+
+func (e entry) version() cluster.Version { return cluster.Version{SeqNo: e.seqNo, Term: int64(e.term)} }
+
+func (e *entry) setVersion(v cluster.Version) {
+	e.seqNo = v.SeqNo
+	e.term = uint32(v.Term)
 }
 
-// A table is what the index held, in a pass's scopes, when the pass began.
+// A table is what the index holds in a pass's scopes. It is read as the pass begins, and every
+// write of the session keeps it up to date. The session's lock guards it.
 type table struct {
-	seeds   [2]maphash.Seed
-	entries []entry // by key
+	// entries are sorted by key.
+	entries []entry
+	// later has what became known while the entries were being read, and documents that are not among them.
+	later map[key]*laterEntry
+	// left says that the pass needs the table no more.
+	left bool
 }
 
-func (t *table) key(documentID string) [2]uint64 {
-	return [2]uint64{maphash.String(t.seeds[0], documentID), maphash.String(t.seeds[1], documentID)}
+type laterEntry struct {
+	entry
+	documentID, id string
 }
 
-func compareKeys(a, b [2]uint64) int { return cmp.Or(cmp.Compare(a[0], b[0]), cmp.Compare(a[1], b[1])) }
-
-// find returns nil for a document that was not there.
-func (t *table) find(documentID string) *entry {
-	key := t.key(documentID)
-	i, found := sort.Find(len(t.entries), func(i int) int { return compareKeys(key, t.entries[i].key) })
+// find returns nil for a document of which nothing is known.
+func (t *table) find(k key) *entry {
+	later := t.later[k]
+	if later != nil {
+		return &later.entry
+	}
+	i, found := sort.Find(len(t.entries), func(i int) int { return compareKeys(k, t.entries[i].key) })
 	if !found {
 		return nil
 	}
 	return &t.entries[i]
 }
 
-func (t *table) count(matches func(*entry) bool) (n int) {
-	for i := range t.entries {
-		if matches(&t.entries[i]) {
-			n++
-		}
+// see returns a document's entry, and notes that the pass has observed it.
+func (t *table) see(k key) entry {
+	e := t.find(k)
+	if e == nil {
+		return entry{key: k}
 	}
-	return n
+	e.flags |= flagSeen
+	return *e
+}
+
+// set records what the index holds of a document, and adds flags of the pass's own.
+func (t *table) set(documentID, id string, now entry, flags uint32) {
+	e := t.find(now.key)
+	if e == nil {
+		if t.later == nil {
+			t.later = map[key]*laterEntry{}
+		}
+		later := &laterEntry{documentID: documentID, id: id}
+		t.later[now.key] = later
+		e = &later.entry
+	}
+	now.flags = now.flags&markFlags | e.flags&(flagSeen|flagSuperseded) | flags
+	*e = now
 }
 
 // loadTable reads the marks in the pass's scopes.
 func (p *pass) loadTable(ctx context.Context) error {
-	t := &p.table
-	t.seeds = [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}
-	if p.absent {
+	s := p.session
+	if p.job.noIndex {
 		return nil
 	}
-	if err := p.store.Cluster.Refresh(ctx, p.index); err != nil {
+	err := s.store.Cluster.Refresh(ctx, s.index)
+	if err != nil {
 		return err
 	}
 	// The marks' own ids are much quicker to read than `_id`, and serve unless a document has none
 	// of its own, as one that we did not write.
-	sound, err := p.scanMarks(ctx, len(p.Scopes) == 0)
+	entries, sound, err := s.scanMarks(ctx, p.scopes, len(p.scopes) == 0)
 	if err == nil && !sound {
-		_, err = p.scanMarks(ctx, false)
+		entries, _, err = s.scanMarks(ctx, p.scopes, false)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	for _, e := range entries {
+		p.changes.countIndexed(e)
+	}
+	if p.first {
+		p.job.tally.Expected.Add(int64(len(entries)))
+	}
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	p.table.entries = entries
+	for k, later := range p.table.later {
+		delete(p.table.later, k)
+		loaded := p.table.find(k)
+		if loaded != nil {
+			*loaded = later.entry
+		} else {
+			p.table.later[k] = later
+		}
+	}
+	// With nothing indexed and nothing on its way, the listing has no revocation to hurry for.
+	p.patient = p.patient || len(entries) == 0 && len(s.tasks) == 0 && len(s.listing) == 1
+	return nil
 }
 
-func (p *pass) scanMarks(ctx context.Context, byMark bool) (sound bool, err error) {
-	t, fields := &p.table, []string{store.MarkContentField, store.MarkAccessField, store.MarkRetryField, store.MarkHiddenField}
-	if t.entries, sound = nil, true; byMark {
+func (s *Session) scanMarks(ctx context.Context, scopes []connectors.Scope, byMark bool) (entries []entry, sound bool, err error) {
+	fields := []string{store.MarkContentField, store.MarkAccessField, store.MarkRetryField, store.MarkHiddenField}
+	if byMark {
 		fields = append(fields, store.MarkIDField)
 	}
-	for _, query := range scopeQueries(p.Scopes) {
-		search := cluster.Search{Index: p.index, Query: query, DocValues: fields, Anonymous: byMark}
-		entries, err := cluster.ScanAll(ctx, p.store.Cluster, search, func(hit cluster.Hit[store.ContentValues]) entry {
-			if id := hit.Fields.ID[0]; byMark {
-				hit.ID, sound = store.DocumentID(id), sound && id != "" && !isCut(id)
+	sound = true
+	for _, query := range scopeQueries(scopes) {
+		search := cluster.Search{Index: s.index, Query: query, DocValues: fields, Anonymous: byMark}
+		found, err := cluster.ScanAll(ctx, s.store.Cluster, search, func(hit cluster.Hit[store.ContentValues]) entry {
+			if byMark {
+				id := hit.Fields.ID[0]
+				hit.ID = store.DocumentID(id)
+				sound = sound && id != "" && !isCut(id)
 			}
-			e := entry{key: t.key(hit.ID), content: hit.Fields.Content[0], access: hit.Fields.Access[0], seqNo: hit.SeqNo, term: uint32(hit.Term)}
+			e := entry{key: s.key(hit.ID), content: hit.Fields.Content[0], access: hit.Fields.Access[0]}
+			e.setVersion(hit.Version)
 			if hit.Fields.Retry[0] {
 				e.flags |= flagRetry
 			}
@@ -109,64 +177,40 @@ func (p *pass) scanMarks(ctx context.Context, byMark bool) (sound bool, err erro
 			return e
 		})
 		if err != nil {
-			return false, err
+			return nil, false, err
 		}
-		if t.entries == nil {
-			t.entries = entries
+		if entries == nil {
+			entries = found
 		} else {
-			t.entries = append(t.entries, entries...)
+			entries = append(entries, found...)
 		}
 	}
-	slices.SortFunc(t.entries, func(a, b entry) int { return compareKeys(a.key, b.key) })
-	for i := 1; byMark && sound && i < len(t.entries); i++ {
-		sound = t.entries[i].key != t.entries[i-1].key
+	slices.SortFunc(entries, func(a, b entry) int { return compareKeys(a.key, b.key) })
+	for i := 1; byMark && sound && i < len(entries); i++ {
+		sound = entries[i].key != entries[i-1].key
 	}
-	return sound, nil
+	return entries, sound, nil
 }
 
-// scopeQueries keeps each query within the engine's limit of 1,024 clauses.
+// maxClauses keeps a query within the cluster's limit of 1,024.
+const maxClauses = 500
+
+// scopeQueries returns queries that together match the documents in the scopes, or without any, all.
 func scopeQueries(scopes []connectors.Scope) []cluster.Query {
 	if len(scopes) == 0 {
 		return []cluster.Query{nil}
 	}
 	var queries []cluster.Query
-	for chunk := range slices.Chunk(scopes, 500) {
+	for chunk := range slices.Chunk(scopes, maxClauses) {
 		var ids []string
 		var clauses []cluster.Query
 		for _, scope := range chunk {
-			if ids = append(ids, scope.ID); scope.Tree {
-				// A range, because a prefix query is limited in length. "0" follows "/".
-				clauses = append(clauses, cluster.Query{"range": cluster.Query{store.MarkIDField: cluster.Query{"gte": scope.ID + "/", "lt": scope.ID + "0"}}})
+			ids = append(ids, scope.ID)
+			if scope.Tree {
+				clauses = append(clauses, store.Below(scope.ID))
 			}
 		}
 		queries = append(queries, cluster.Any(append(clauses, cluster.Terms(store.MarkIDField, ids))...))
 	}
 	return queries
-}
-
-// A missingDocument is an indexed document that the listing did not report.
-type missingDocument struct {
-	*entry
-	documentID, id string
-}
-
-// missingDocuments asks the index for the ids that the table did not keep. It leaves out documents that
-// have been written since the table was read.
-func (p *pass) missingDocuments(ctx context.Context, scopes []connectors.Scope) ([]missingDocument, error) {
-	if p.table.count(func(e *entry) bool { return !e.is(flagSeen) }) == 0 {
-		return nil, nil
-	}
-	var all []missingDocument
-	for _, query := range scopeQueries(scopes) {
-		search := cluster.Search{Index: p.index, Query: query, DocValues: []string{store.MarkIDField}}
-		found, err := cluster.ScanSome(ctx, p.store.Cluster, search, func(hit cluster.Hit[store.ContentValues]) (missingDocument, bool) {
-			e := p.table.find(hit.ID)
-			return missingDocument{e, hit.ID, cmp.Or(hit.Fields.ID[0], hit.ID)}, e != nil && !e.is(flagSeen) && e.version() == hit.Version
-		})
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, found...)
-	}
-	return all, nil
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 
 	"github.com/aclsync/aclsync/connectors"
-	"github.com/aclsync/aclsync/internal/run"
 )
 
 // A listing is how one listing of the source ended.
@@ -19,6 +18,8 @@ type listing struct {
 	// incomplete says that it went on after an error, and err is the error that ended it.
 	incomplete bool
 	err        error
+	// someUnread says that it named scopes which it could not read.
+	someUnread bool
 }
 
 // A conclusion says how far a listing is believed.
@@ -46,7 +47,8 @@ func (l listing) conclusion() conclusion {
 	switch {
 	case err != nil && !l.reported:
 		return believeNothing
-	case err != nil || l.incomplete:
+	// A listing that could read nothing at all is no evidence that the rest is gone.
+	case err != nil || l.incomplete || l.someUnread && !l.reported && !l.targeted:
 		return believeReported
 	}
 	return believeAll
@@ -61,39 +63,6 @@ func (l listing) vanished() bool {
 	if l.targeted {
 		return rootMissing
 	}
-	listedEmpty := l.err == nil && !l.incomplete
+	listedEmpty := l.err == nil && !l.incomplete && !l.someUnread
 	return l.indexed > 0 && (rootMissing || listedEmpty)
-}
-
-// A loss is the documents that a complete listing lacks.
-type loss struct {
-	missing int
-	// indexed is how many documents the whole index has.
-	indexed int
-	force   bool
-	// inDoubt says that the listing was targeted, and that the source as a whole is stopped or held.
-	inDoubt bool
-}
-
-// A fate is what becomes of missing documents.
-type fate int
-
-const (
-	deleteThem fate = iota
-	// hideThem keeps them, so that they can come back cheaply.
-	hideThem
-	// holdThem hides them, and has the run report a hold.
-	holdThem
-)
-
-func (l loss) fate() fate {
-	switch {
-	case l.force:
-		return deleteThem
-	case run.ExceedsGuard(l.missing, l.indexed):
-		return holdThem
-	case l.inDoubt:
-		return hideThem
-	}
-	return deleteThem
 }

@@ -35,21 +35,3 @@ func TestHowFarAListingIsBelieved(t *testing.T) {
 		}
 	}
 }
-
-func TestWhatBecomesOfMissingDocuments(t *testing.T) {
-	for name, c := range map[string]struct {
-		loss
-		want fate
-	}{
-		"25 of any number":      {loss{missing: 25, indexed: 25}, deleteThem},
-		"a quarter":             {loss{missing: 26, indexed: 104}, deleteThem},
-		"more than a quarter":   {loss{missing: 26, indexed: 103}, holdThem},
-		"forced":                {loss{missing: 99, indexed: 100, force: true}, deleteThem},
-		"a few, while in doubt": {loss{missing: 1, indexed: 100, inDoubt: true}, hideThem},
-	} {
-		got := c.fate()
-		if got != c.want {
-			t.Errorf("%s: fate %d, want %d", name, got, c.want)
-		}
-	}
-}

@@ -40,6 +40,18 @@ type Record struct {
 // ID returns the id of a lease's Record in store.StateIndex.
 func ID(name string) string { return "lease:" + name }
 
+// A Wish asks the holder of a lease to give it up as soon as no whole run is in progress.
+type Wish struct {
+	// For is the Token of the holding that is meant, so that a wish never outlives it.
+	For string `json:"for"`
+}
+
+// WishID returns the id of a lease's Wish in store.StateIndex.
+func WishID(name string) string { return string(store.TopicWish) + ":" + name }
+
+// WantedBy reports whether a wish is for this holding.
+func (l *Lease) WantedBy(wish Wish) bool { return wish.For == l.claim.token }
+
 // A Claim is one instance's wish for a lease. It remembers how long the holder has been silent.
 type Claim struct {
 	store *store.Store
@@ -51,6 +63,8 @@ type Claim struct {
 	seenAt time.Time
 	// Holder is who had the lease when Try last failed to get it.
 	Holder string
+	// holderToken is that holder's.
+	holderToken string
 }
 
 // NewClaim does no I/O. A claim is good for one taking.
@@ -76,6 +90,7 @@ func (c *Claim) Try(ctx context.Context) (*Lease, error) {
 		heldByAnother := current.Token != "" && current.Token != c.token
 		if heldByAnother && !abandoned {
 			c.Holder = current.Holder
+			c.holderToken = current.Token
 			return nil, nil
 		}
 		l := &Lease{claim: c, version: version, renewed: make(chan struct{}), done: make(chan struct{})}
@@ -92,14 +107,20 @@ func (c *Claim) Try(ctx context.Context) (*Lease, error) {
 	}
 }
 
-// Wait takes the lease when it comes free. It calls waiting, unless nil, once if it has to wait.
+// Wait takes the lease when it comes free. Unless waiting is nil, it asks each holder to give the
+// lease up, and calls waiting once if it has to wait.
 func (c *Claim) Wait(ctx context.Context, waiting func(holder string)) (*Lease, error) {
+	asked := ""
 	for first := true; ; first = false {
 		if l, err := c.Try(ctx); l != nil || err != nil {
 			return l, err
 		}
 		if first && waiting != nil {
 			waiting(c.Holder)
+		}
+		// If the wish cannot be stored, the holder cannot renew the lease either.
+		if waiting != nil && asked != c.holderToken && c.store.Set(ctx, WishID(c.name), Wish{For: c.holderToken}) == nil {
+			asked = c.holderToken
 		}
 		if !pause.For(ctx, poll) {
 			return nil, context.Cause(ctx)

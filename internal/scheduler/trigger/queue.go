@@ -1,10 +1,13 @@
 package trigger
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync"
 	"time"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/internal/cluster"
@@ -19,12 +22,13 @@ type Queue struct {
 	// changed is closed and replaced when this process adds something.
 	changed chan struct{}
 	// writing keeps this process's changes to one set from conflicting with each other.
-	writing map[string]*sync.Mutex
+	writing  map[string]*semaphore.Weighted
+	unstored map[place]*unstored
 }
 
 // NewQueue does no I/O.
 func NewQueue(s *store.Store) *Queue {
-	return &Queue{store: s, changed: make(chan struct{}), writing: map[string]*sync.Mutex{}}
+	return &Queue{store: s, changed: make(chan struct{}), writing: map[string]*semaphore.Weighted{}, unstored: map[place]*unstored{}}
 }
 
 // Changed returns a channel that is closed when this process next adds work. What other instances
@@ -49,12 +53,14 @@ func (q *Queue) Update(ctx context.Context, source string, kind store.Kind, chan
 	id := store.TopicTriggers.ID(source, kind)
 	q.mu.Lock()
 	if q.writing[id] == nil {
-		q.writing[id] = new(sync.Mutex)
+		q.writing[id] = semaphore.NewWeighted(1)
 	}
 	writing := q.writing[id]
 	q.mu.Unlock()
-	writing.Lock()
-	defer writing.Unlock()
+	if writing.Acquire(ctx, 1) != nil {
+		return Set{}, context.Cause(ctx)
+	}
+	defer writing.Release(1)
 	set, err := cluster.Update(ctx, q.store.Cluster, store.StateIndex, id, func(set *Set, _ bool) bool { return change(set) })
 	if err != nil {
 		return set, fmt.Errorf("store the work that is due for %s: %w", source, err)
@@ -68,23 +74,24 @@ type Work map[store.Kind][]Item
 // Add stores work for the sources, and then wakes this process's workers once, so that sources
 // with one directory start together.
 func (q *Queue) Add(ctx context.Context, work Work, sources ...string) error {
-	defer func() {
-		q.mu.Lock()
-		defer q.mu.Unlock()
-		close(q.changed)
-		q.changed = make(chan struct{})
-	}()
+	defer q.wake()
+	var errs []error
 	for _, kind := range store.Kinds {
+		if len(work[kind]) == 0 {
+			continue
+		}
 		for _, source := range sources {
-			if len(work[kind]) == 0 {
-				break
-			}
-			if _, err := q.Update(ctx, source, kind, func(set *Set) bool { set.Add(work[kind]...); return true }); err != nil {
-				return err
-			}
+			errs = append(errs, q.addTo(ctx, place{source: source, kind: kind}, work[kind]))
 		}
 	}
-	return nil
+	return cmp.Or(errs...)
+}
+
+func (q *Queue) wake() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	close(q.changed)
+	q.changed = make(chan struct{})
 }
 
 // ForHint returns the work that a hint calls for.

@@ -3,6 +3,7 @@
 package trigger
 
 import (
+	"fmt"
 	"slices"
 	"time"
 )
@@ -53,6 +54,10 @@ type Item struct {
 	// Failures put off the next try until NotBefore.
 	Failures  int       `json:"failures,omitempty"`
 	NotBefore time.Time `json:"not_before,omitzero"`
+	// Error says why the last try failed.
+	Error string `json:"error,omitempty"`
+	// Applied says that the losses of access which it stands for are in force, and only slow work is left.
+	Applied bool `json:"applied,omitempty"`
 }
 
 // Hinted reports whether the item comes from a change at the source.
@@ -83,9 +88,14 @@ func (s *Set) Add(items ...Item) {
 	for _, item := range items {
 		item.Seq = s.Seq
 		item.Latest = item.Since
+		item.Applied = false
 		if i, ok := at[item.Key]; ok {
-			item.Since = s.Items[i].Since
-			item.Failures = s.Items[i].Failures
+			old := s.Items[i]
+			if !old.Applied {
+				item.Since = old.Since
+			}
+			item.Failures = old.Failures
+			item.Error = old.Error
 			s.Items[i] = item
 		} else {
 			at[item.Key] = len(s.Items)
@@ -153,6 +163,7 @@ func (s *Set) Settle(taken []Item, outcome Outcome, now time.Time) {
 			if outcome == Done {
 				item.Since = item.Latest
 				item.Failures = 0
+				item.Error = ""
 			}
 		case outcome == Done, outcome == Unfinished && item.Failures >= maxUnfinished:
 			continue
@@ -163,4 +174,60 @@ func (s *Set) Settle(taken []Item, outcome Outcome, now time.Time) {
 		kept = append(kept, item)
 	}
 	s.Items = kept
+}
+
+// MarkApplied marks the items that a run took, and reports whether that changed any. For one that has
+// been asked for again, only the newer request is left.
+func (s *Set) MarkApplied(taken []Item) (changed bool) {
+	s.eachTaken(taken, func(item *Item, askedAgain bool) {
+		before := *item
+		if askedAgain {
+			item.Since = item.Latest
+		} else {
+			item.Applied = true
+		}
+		changed = changed || *item != before
+	})
+	return changed
+}
+
+// maxErrorItems is how many items of one run keep its error, so that a set stays small.
+const maxErrorItems = 3
+
+// NoteFailure records why a run failed, and has its items tried again no later than the given time.
+func (s *Set) NoteFailure(taken []Item, why string, retryBy time.Time) {
+	noted := 0
+	s.eachTaken(taken, func(item *Item, _ bool) {
+		if item.NotBefore.After(retryBy) {
+			item.NotBefore = retryBy.UTC()
+		}
+		item.Error = ""
+		if noted < maxErrorItems {
+			item.Error = fmt.Sprintf("%.500s", why)
+			noted++
+		}
+	})
+}
+
+func (s *Set) eachTaken(taken []Item, visit func(item *Item, askedAgain bool)) {
+	seqs := make(map[Key]int64, len(taken))
+	for _, item := range taken {
+		seqs[item.Key] = item.Seq
+	}
+	for i := range s.Items {
+		seq, wasTaken := seqs[s.Items[i].Key]
+		if wasTaken {
+			visit(&s.Items[i], s.Items[i].Seq != seq)
+		}
+	}
+}
+
+// AppliedUntil returns the time before which everything that was asked for has been applied, as of now.
+func (s *Set) AppliedUntil(now time.Time) time.Time {
+	for _, item := range s.Items {
+		if !item.Applied && item.Since.Before(now) {
+			now = item.Since
+		}
+	}
+	return now
 }

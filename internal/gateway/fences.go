@@ -1,0 +1,42 @@
+package gateway
+
+import (
+	"github.com/aclsync/aclsync/internal/gateway/query"
+	"github.com/aclsync/aclsync/internal/store"
+)
+
+// behind matches the documents behind any of the fences. An index that lists each document's
+// folders answers that about ten times as fast as one in which the start of the id has to be matched.
+func behind(fences []store.Fence, mapping *query.Mapping) query.Filter {
+	listsFolders := mapping.TypeOf(store.MarkFoldersField) == "keyword"
+	var ids, folders, containers []string
+	var filters []query.Filter
+	for _, fence := range fences {
+		scope := fence.Scope
+		switch {
+		case fence.Container != "":
+			containers = append(containers, fence.Container)
+			continue
+		case scope == store.WholeSource:
+			return query.Everything()
+		}
+		// The mark holds only the start of a very long id, so the fence then covers more.
+		ids = append(ids, store.MarkedID(scope.ID))
+		switch {
+		case !scope.Tree:
+		case listsFolders && store.IsListedFolder(scope.ID):
+			folders = append(folders, scope.ID)
+		default:
+			filters = append(filters, query.Between(store.MarkIDField, scope.ID+"/", scope.ID+"0"))
+		}
+	}
+	add := func(field string, values []string) {
+		if len(values) > 0 {
+			filters = append(filters, query.AnyOf(field, values))
+		}
+	}
+	add(store.MarkIDField, ids)
+	add(store.MarkFoldersField, folders)
+	add(store.MarkContainersField, containers)
+	return query.Either(filters...)
+}

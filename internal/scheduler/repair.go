@@ -1,0 +1,76 @@
+package scheduler
+
+import (
+	"slices"
+	"time"
+
+	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/internal/scheduler/trigger"
+	"github.com/aclsync/aclsync/internal/status"
+	"github.com/aclsync/aclsync/internal/store"
+)
+
+// repairEvery is how often a whole run is asked for when the last one did not remove the need.
+const repairEvery = time.Minute
+
+// A repair is a whole run that nobody has asked for, and that the source's state calls for.
+type repair struct {
+	// name says what calls for it, and is its cause in the history.
+	name string
+	// since is when the need arose, or zero if that is not known.
+	since time.Time
+}
+
+// repairsFor returns what a worker's state calls for, and no stored work covers.
+func repairsFor(kind store.Kind, snapshot *status.Snapshot) []repair {
+	if kind != store.KindContent {
+		return nil
+	}
+	var repairs []repair
+	state := snapshot.State
+	items := snapshot.Sides[kind].Triggers.Items
+	if state.Content.Recheck {
+		repairs = append(repairs, repair{name: "hold", since: latest(state.Content.MissingAt, state.Content.ClosedAt)})
+	}
+	// A fence outlives its run if that was a command which was killed, or if it is wider than the run.
+	for _, fence := range state.Fences {
+		scope := connectors.Scope(fence.Scope)
+		isCovered := slices.ContainsFunc(items, func(item trigger.Item) bool {
+			return item.Want != trigger.Named || connectors.Scope{ID: item.ID, Tree: item.Tree}.Covers(scope)
+		})
+		isUnread := slices.ContainsFunc(state.Unread, func(unread store.UnreadScope) bool { return connectors.Scope(unread.Scope).Overlaps(scope) })
+		if !isCovered && !isUnread {
+			repairs = append(repairs, repair{name: "fence", since: fence.Since})
+		}
+	}
+	return repairs
+}
+
+func latest(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}
+
+// due reports whether a repair is to be asked for now.
+func (r repair) due(set *trigger.Set, now time.Time) bool {
+	last := set.Fired[r.name]
+	return r.since.After(last) || now.Sub(last).Abs() >= repairEvery
+}
+
+// askFor adds the repairs that are due, and reports whether there were any.
+func askFor(repairs []repair, set *trigger.Set, now time.Time) (asked bool) {
+	for _, r := range repairs {
+		if !r.due(set, now) {
+			continue
+		}
+		if set.Fired == nil {
+			set.Fired = map[string]time.Time{}
+		}
+		set.Fired[r.name] = latest(now, r.since).UTC()
+		set.Add(trigger.Item{Key: trigger.Key{Want: trigger.Full}, Cause: r.name, Since: now.UTC()})
+		asked = true
+	}
+	return asked
+}

@@ -1,0 +1,106 @@
+package store
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/aclsync/aclsync/config"
+	"github.com/aclsync/aclsync/identity"
+	"github.com/aclsync/aclsync/identity/policy"
+)
+
+func onFolder(id, folder string, entries ...policy.Entry) Fence {
+	fence := Fence{ID: id, Scope: Scope{ID: folder, Tree: true}}
+	if len(entries) > 0 {
+		fence.Policy = policy.Policy{{Entries: entries}}
+	}
+	return fence
+}
+
+func ids(fences []Fence) string {
+	var all []string
+	for _, fence := range fences {
+		all = append(all, fence.ID)
+	}
+	return strings.Join(all, " ")
+}
+
+func TestAFenceReplacesOnlyAnEqualOneThatItsRunKnewOf(t *testing.T) {
+	var state SourceState
+	knows := func(id string) bool { return id == "old" }
+	state.Raise(onFolder("old", "hr"), knows)
+	state.Raise(onFolder("wider", "hr", policy.Allow("staff")), knows)
+	state.Raise(onFolder("again", "hr"), knows)
+	state.Raise(onFolder("again", "hr"), knows)
+	state.Raise(onFolder("beside", "hr"), knows)
+	if got := ids(state.Fences); got != "again wider beside" {
+		t.Errorf("the fences are %s", got)
+	}
+}
+
+func TestPastTheBoundTheSourceIsRefusedAndNoFenceIsDropped(t *testing.T) {
+	var state SourceState
+	none := func(string) bool { return false }
+	for i := range MaxFences {
+		state.Raise(onFolder(fmt.Sprint(i), fmt.Sprint("folder", i)), none)
+	}
+	if why := state.Stopped(0, time.Now()); why != "" {
+		t.Fatalf("refused at the bound: %s", why)
+	}
+	before := slices.Clone(state.Fences)
+	state.Raise(onFolder("one", "a"), none)
+	state.Raise(onFolder("other", "b"), none)
+	if state.Stopped(0, time.Now()) == "" || ids(state.Fences) != ids(before)+" shared-other" {
+		t.Errorf("past the bound, the last fences are %s", ids(state.Fences[MaxFences-1:]))
+	}
+}
+
+func TestWhichFencesAPersonFails(t *testing.T) {
+	now := time.Now()
+	state := SourceState{
+		Fences: []Fence{
+			onFolder("closed", "a"),
+			onFolder("staff", "b", policy.Allow("staff")),
+			onFolder("board", "c", policy.Allow("board")),
+			onFolder("no-temps", "d", policy.Deny("temps"), policy.Allow(identity.Everyone)),
+			onFolder("no-guests", "e", policy.Deny("guests"), policy.Allow(identity.Everyone)),
+		},
+		Unread: []UnreadScope{{Scope: Scope{ID: "f", Tree: true}, Since: now.Add(-2 * time.Hour)}},
+	}
+	known := SideState{PrincipalsKnown: true}
+	for name, c := range map[string]struct {
+		access       SideState
+		incomplete   bool
+		maxStaleness time.Duration
+		want         string
+	}{
+		"all is known":           {access: known, want: "closed board"},
+		"the person is in doubt": {access: known, incomplete: true, want: "closed board no-temps no-guests"},
+		"everyone is in doubt":   {want: "closed board no-temps no-guests"},
+		"one group is unread":    {access: SideState{PrincipalsKnown: true, UnreadPrincipals: []identity.Principal{"temps"}}, want: "closed board no-temps"},
+		"a scope is not stale":   {access: known, maxStaleness: 3 * time.Hour, want: "closed board"},
+		"a scope is stale":       {access: known, maxStaleness: time.Hour, want: "closed board "},
+	} {
+		state.Access = c.access
+		person := AccessDocument{Mark: AccessMark{Incomplete: c.incomplete}}
+		person.Params().Tokens = []string{"staff", string(identity.Everyone)}
+		got := ids(state.FencesAgainst(&person, config.Duration(c.maxStaleness), now))
+		if got != c.want {
+			t.Errorf("%s: fails %q, want %q", name, got, c.want)
+		}
+	}
+}
+
+func TestADocumentListsEveryFolderThatAFenceMayLookFor(t *testing.T) {
+	for _, id := range []string{"a", "a/b/c", "/a//b", strings.Repeat("d/", 100) + "f", strings.Repeat(strings.Repeat("x", 200)+"/", 9) + "f"} {
+		for end := 1; end < len(id); end++ {
+			folder := id[:end]
+			if id[end] == '/' && IsListedFolder(folder) != slices.Contains(Folders(id), folder) {
+				t.Errorf("%.40s… and its folder of %d bytes disagree", id, end)
+			}
+		}
+	}
+}
