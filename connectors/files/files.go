@@ -86,12 +86,13 @@ type source struct {
 }
 
 var (
-	_ connectors.Source        = (*source)(nil)
-	_ connectors.Fetcher       = (*source)(nil)
-	_ connectors.Watcher       = (*source)(nil)
-	_ connectors.AccessChecker = (*source)(nil)
-	_ connectors.Vocabulary    = (*source)(nil)
-	_ connectors.Directory     = sourceWithPeople{}
+	_ connectors.Source          = (*source)(nil)
+	_ connectors.Fetcher         = (*source)(nil)
+	_ connectors.ContainerReader = (*source)(nil)
+	_ connectors.Watcher         = (*source)(nil)
+	_ connectors.AccessChecker   = (*source)(nil)
+	_ connectors.Vocabulary      = (*source)(nil)
+	_ connectors.Directory       = sourceWithPeople{}
 )
 
 // Kinds implements connectors.Vocabulary.

@@ -37,9 +37,8 @@ func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink conn
 	w := &walk{source: s, describer: s.describer(root), ctx: ctx, sink: sink, buffer: make([]byte, 32<<10)}
 	targeted := len(scopes) > 0 && !slices.Contains(scopes, connectors.Scope{Tree: true})
 	if targeted && root.isEmpty(w.buffer) {
-		// An empty root may be a lost mount. A full run notices that the whole source is empty, but a
-		// targeted run would take its files for deleted.
-		return fmt.Errorf("%w: %s is empty", connectors.ErrSourceMissing, s.root)
+		// A full run notices that the whole source is empty, but a targeted run would take its files for deleted.
+		return s.errEmptyRoot()
 	}
 	for _, scope := range scopes {
 		if err := w.scope(root, scope); err != nil {
@@ -47,6 +46,11 @@ func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink conn
 		}
 	}
 	return nil
+}
+
+// errEmptyRoot is for a root without entries, which may be a lost mount.
+func (s *source) errEmptyRoot() error {
+	return fmt.Errorf("%w: %s is empty", connectors.ErrSourceMissing, s.root)
 }
 
 // A walk is one listing. Its methods return only errors that end it, and tell the sink the rest.
@@ -104,6 +108,10 @@ func (w *walk) folder(f folder) error {
 		w.report(w.scopeAt(f.path, true), at(f.path+"/", err))
 		return nil
 	}
+	// An empty folder may be a bare mount point, whose permissions say nothing of what was mounted.
+	if len(names) > 0 {
+		connectors.ReportContainer(w.sink, connectors.Container{Scope: w.scopeAt(f.path, true), Policy: slices.Clone(f.gates)})
+	}
 	f.confirmed = new(atomic.Pointer[time.Time])
 	for chunk := range slices.Chunk(names, glancesAtOnce) {
 		for _, g := range w.glanceAll(f, chunk) {
@@ -146,6 +154,6 @@ func (w *walk) report(scope connectors.Scope, err error) {
 	case errors.Is(err, connectors.ErrRefused):
 		w.sink.Refused(scope, err)
 	case err != nil && !vanished(err):
-		w.sink.Incomplete(err)
+		w.sink.Incomplete(&connectors.ScopeError{Scope: scope, Err: err})
 	}
 }

@@ -19,6 +19,11 @@ func (*source) List(context.Context, connectors.Sink) error { return errNotLinux
 // Fetch implements connectors.Fetcher.
 func (*source) Fetch(context.Context, []connectors.Scope, connectors.Sink) error { return errNotLinux }
 
+// Containers implements connectors.ContainerReader.
+func (*source) Containers(context.Context, []connectors.Scope) ([]connectors.Container, error) {
+	return nil, errNotLinux
+}
+
 // Open implements connectors.Source.
 func (*source) Open(context.Context, connectors.Document) (connectors.Content, error) {
 	return connectors.Content{}, errNotLinux
