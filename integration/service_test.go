@@ -230,11 +230,12 @@ func TestAnotherCopyFinishesTheWorkOfOneThatIsKilled(t *testing.T) {
 	s.sync(0)
 	ann, doomed := s.issue("ann"), s.serve()
 	s.write("docs.jsonl", doc("d", "y")+doc("e", "x"))
-	var reached atomic.Bool
+	var reached, killed atomic.Bool
 	proxy.Intercept(func(_ http.ResponseWriter, r *http.Request, _ []byte, _ func([]byte) (int, []byte)) bool {
-		if r.URL.Path != s.expand("/search-NAME/_bulk") || reached.Swap(true) {
+		if r.URL.Path != s.expand("/search-NAME/_bulk") || killed.Load() {
 			return false
 		}
+		reached.Store(true)
 		<-r.Context().Done()
 		return true
 	})
@@ -242,6 +243,7 @@ func TestAnotherCopyFinishesTheWorkOfOneThatIsKilled(t *testing.T) {
 	s.eventually("the first copy writes", reached.Load)
 	s.wantFinds(ann, "d")
 	doomed.kill()
+	killed.Store(true)
 	s.awaitFinds(ann, "e")
 }
 

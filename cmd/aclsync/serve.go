@@ -123,6 +123,10 @@ func (d *daemon) prepare(ctx context.Context) (*generation, error) {
 	if err != nil {
 		return nil, err
 	}
+	if old := d.current.Load(); old != nil {
+		// A reload must not serve a source that is refused because a change could not be stored.
+		a.Store.Stalls = old.Store.Stalls
+	}
 	g := &generation{App: a, scheduler: scheduler.New(a)}
 	if files := a.Config.Server.TLS; files != nil {
 		certificate, err := tls.LoadX509KeyPair(string(files.CertFile), string(files.KeyFile))
@@ -171,6 +175,7 @@ func (d *daemon) begin(ctx context.Context, g *generation) {
 	// The new handler serves at once. Its syncs start when the old ones have let go of their leases.
 	if old := d.current.Swap(g); old != nil {
 		old.stop()
+		g.scheduler.Triggers.TakeOver(old.scheduler.Triggers)
 	}
 	go func() {
 		defer close(done)

@@ -76,10 +76,15 @@ func (l *loop) look(ctx context.Context) (wait time.Duration) {
 		if snapshot == nil {
 			continue
 		}
+		l.Store.Stalls.CaughtUp(w.source.Name, w.kind, snapshot.Sides[w.kind].Triggers.AppliedUntil(began))
+		maySync, settingsErr := l.followSettings(ctx, w, snapshot, now)
+		err = errors.Join(err, settingsErr)
+		if !maySync {
+			continue
+		}
 		work, next, fireErr := l.fireSchedules(ctx, w, snapshot, now)
 		err = errors.Join(err, fireErr)
 		due[w] = work.Due(now)
-		l.Store.Stalls.CaughtUp(w.source.Name, w.kind, work.AppliedUntil(began))
 		w.noteWish(snapshot.Sides[w.kind].Wish)
 		if fireErr == nil && len(due[w]) == 0 {
 			w.endStall()
@@ -143,6 +148,7 @@ func (l *loop) fireSchedules(ctx context.Context, w *worker, snapshot *status.Sn
 	if !w.mayBeCovered(snapshot.Sides[w.kind].Lease, now) {
 		repairs = repairsFor(w.kind, snapshot)
 	}
+	repairs = append(repairs, settingsRepair(w.kind, snapshot)...)
 	repairIsDue := slices.ContainsFunc(repairs, func(r repair) bool { return r.due(&work, now) })
 	scheduleIsDue := !next.IsZero() && !next.After(now)
 	if !scheduleIsDue && !repairIsDue {

@@ -20,12 +20,7 @@ import (
 func (h *leaseHolder) perform(j job, tally *run.Tally, read sources.SharedRead) run.Result {
 	ctx := h.ctx
 	stopReporting := h.reportProgress(ctx, j, tally)
-	var err error
-	if h.kind == store.KindAccess {
-		err = h.syncAccess(ctx, j, read, tally)
-	} else {
-		err = h.syncContent(ctx, j, tally)
-	}
+	err := h.sync(ctx, j, read, tally)
 	if !j.options.DryRun && ctx.Err() == nil {
 		err = errors.Join(err, h.Keys.Follow(ctx, h.source.Name))
 	}
@@ -38,12 +33,34 @@ func (h *leaseHolder) perform(j job, tally *run.Tally, read sources.SharedRead) 
 	if result.DryRun || ctx.Err() != nil {
 		return result
 	}
+	if j.kind == whole {
+		err = h.recordSettings(ctx, result)
+		if err != nil && result.Status != run.Failed {
+			result.Status = run.Failed
+			result.Message = err.Error()
+			result.Err = err
+		}
+	}
 	h.announce(result, j.items)
 	err = run.Remember(ctx, h.Store, result)
 	if err != nil && result.Status != run.Failed {
 		h.Log.Warn("the run is missing from the history", zap.String("source", h.source.Name), zap.Error(err))
 	}
 	return result
+}
+
+func (h *leaseHolder) sync(ctx context.Context, j job, read sources.SharedRead, tally *run.Tally) error {
+	defer read.Cancel()
+	if j.cause == trigger.ByCommand && !j.options.DryRun {
+		err := h.checkSettings(ctx)
+		if err != nil {
+			return err
+		}
+	}
+	if h.kind == store.KindAccess {
+		return h.syncAccess(ctx, j, read, tally)
+	}
+	return h.syncContent(ctx, j, tally)
 }
 
 func (h *leaseHolder) syncContent(ctx context.Context, j job, tally *run.Tally) error {

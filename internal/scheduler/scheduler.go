@@ -27,13 +27,19 @@ type Scheduler struct {
 	// Observe, unless nil, is told of each run over a whole source, and returns what to call at its end.
 	Observe func(*run.Tally) (done func())
 
+	// settings has each source's, by name.
+	settings map[string]*ownSettings
 	// metrics is nil unless the scheduler serves.
 	metrics *status.Metrics
 }
 
 // New does no I/O.
 func New(a *app.App) *Scheduler {
-	return &Scheduler{App: a, Triggers: trigger.NewQueue(a.Store)}
+	s := &Scheduler{App: a, Triggers: trigger.NewQueue(a.Store), settings: map[string]*ownSettings{}}
+	for name := range a.Config.Sources {
+		s.settings[name] = &ownSettings{fingerprint: store.SettingsFingerprint(a.Config, name), readAt: time.Now()}
+	}
+	return s
 }
 
 // Sync runs one kind of sync of each of the sources, in full and side by side, and returns their

@@ -40,6 +40,9 @@ func (s *Scheduler) Serve(ctx context.Context, metrics *status.Metrics) {
 		}
 	}
 	s.runLoop(ctx, workers)
+	for _, w := range workers {
+		w.endStall()
+	}
 	tasks.Wait()
 }
 

@@ -46,6 +46,8 @@ type worker struct {
 	read sources.SharedRead
 	// stall is set while work is due and the worker cannot write to the cluster.
 	stall *store.Stall
+	// superseded says that newer settings than this instance's are in use.
+	superseded bool
 	// failing keeps such an error from being logged again and again.
 	failing bool
 }

@@ -16,9 +16,10 @@ import (
 // SourceState is what the gateway and the next run need to know about a source.
 type SourceState struct {
 	// Since is when the source's first run began.
-	Since   time.Time `json:"since"`
-	Content SideState `json:"content"`
-	Access  SideState `json:"access_control"`
+	Since    time.Time `json:"since"`
+	Content  SideState `json:"content"`
+	Access   SideState `json:"access_control"`
+	Settings Settings  `json:"settings,omitzero"`
 	// Fences hide documents whose tokens have not been rewritten yet.
 	Fences []Fence `json:"fences,omitempty"`
 	// Unread are the scopes that the content sync cannot list.

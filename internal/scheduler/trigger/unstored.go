@@ -31,7 +31,8 @@ func (q *Queue) addTo(ctx context.Context, at place, items []Item) error {
 	stall := q.store.Stalls.Begin(at.source, at.kind, time.Now())
 	err := q.write(ctx, at, items)
 	if err != nil {
-		q.keep(at, hinted, stall, err)
+		stall.Fail(err)
+		q.keep(at, hinted, stall)
 		return err
 	}
 	stall.End()
@@ -46,8 +47,7 @@ func (q *Queue) write(ctx context.Context, at place, items []Item) error {
 	return err
 }
 
-func (q *Queue) keep(at place, items []Item, stall *store.Stall, err error) {
-	stall.Fail(err)
+func (q *Queue) keep(at place, items []Item, stall *store.Stall) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	kept := q.unstored[at]
@@ -70,7 +70,8 @@ func (q *Queue) Retry(ctx context.Context) error {
 	for at, kept := range all {
 		err := q.write(ctx, at, kept.set.Items)
 		if err != nil {
-			q.keep(at, kept.set.Items, kept.stall, err)
+			kept.stall.Fail(err)
+			q.keep(at, kept.set.Items, kept.stall)
 			errs = append(errs, err)
 			continue
 		}
@@ -78,4 +79,15 @@ func (q *Queue) Retry(ctx context.Context) error {
 		q.wake()
 	}
 	return errors.Join(errs...)
+}
+
+// TakeOver keeps what the queue of an earlier configuration could not store.
+func (q *Queue) TakeOver(old *Queue) {
+	old.mu.Lock()
+	all := old.unstored
+	old.unstored = map[place]*unstored{}
+	old.mu.Unlock()
+	for at, kept := range all {
+		q.keep(at, kept.set.Items, kept.stall)
+	}
 }
