@@ -75,6 +75,19 @@ func (r *Roster) Holds(person int) []Principal {
 // holding one of those. It does not reflect Listing.GroupsMissing.
 func (r *Roster) Unread(p Principal) bool { return r.unread[p] }
 
+// UnreadPrincipals returns, in order, the principals for which Unread is true and that a person can carry.
+func (r *Roster) UnreadPrincipals() []Principal {
+	var unread []Principal
+	for p := range r.unread {
+		_, carried := slices.BinarySearch(r.principals, p)
+		if carried && p.Validate() == nil {
+			unread = append(unread, p)
+		}
+	}
+	slices.Sort(unread)
+	return unread
+}
+
 // Conferred reports whether p belongs to a group that the listing saw.
 func (r *Roster) Conferred(p Principal) bool { return r.conferred[p] }
 

@@ -91,6 +91,13 @@ func (p *Pass) Take(ctx context.Context, scopes []connectors.Scope) error {
 	return nil
 }
 
+// Overtaken reports whether a newer pass has taken any ids.
+func (p *Pass) Overtaken() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return len(p.superseded) > 0
+}
+
 // giveWayFor bounds GiveWay, so that a stream of targeted passes slows a whole one and never stops it.
 const giveWayFor = time.Second
 

@@ -98,6 +98,8 @@ type Store struct {
 	Cluster *cluster.Client
 	// Stalls are the changes that this instance could not store.
 	Stalls *Stalls
+	// Watches are this instance's watches that are down.
+	Watches Watches
 
 	prepared atomic.Bool
 }

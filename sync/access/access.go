@@ -12,6 +12,7 @@ package access
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -53,8 +54,10 @@ type pass struct {
 	// noIndex says that a dry run found no index.
 	noIndex bool
 
-	now      time.Time
-	listing  identity.Listing
+	now     time.Time
+	listing identity.Listing
+	// partial says that the source could not finish the listing.
+	partial  bool
 	roster   *identity.Roster
 	policies []store.StoredPolicy
 
@@ -92,12 +95,15 @@ func (s Sync) Run(ctx context.Context, read Reader, tally *run.Tally) error {
 	compare := p.reconcile
 	if !complete {
 		tally.Incomplete(fmt.Errorf("%w; until the reading is complete, nobody gains access and nobody unseen is removed", readErr))
+		p.partial = true
 		compare = p.dropLostTokens
 		if s.Options.DryRun {
 			tally.Preview(run.Preview{}, readErr)
 		}
 	}
-	if err := p.repeat(ctx, compare); err != nil {
+	// People lose their tokens even if the doubt cannot be stored.
+	doubtErr := p.storeDoubt(ctx)
+	if err := errors.Join(doubtErr, p.repeat(ctx, compare)); err != nil {
 		return err
 	}
 	if !s.Options.DryRun {
@@ -145,7 +151,12 @@ func (p *pass) repeat(ctx context.Context, compare func(context.Context) error) 
 			return err
 		}
 		p.contested.Store(false)
-		if err := compare(ctx); err != nil {
+		err := compare(ctx)
+		if p.tally != tally {
+			tally.Absorb(p.tally)
+			p.tally = tally
+		}
+		if err != nil {
 			return err
 		}
 		if !p.contested.Load() {
@@ -153,6 +164,7 @@ func (p *pass) repeat(ctx context.Context, compare func(context.Context) error) 
 		}
 		p.tally = tally.Repeat()
 	}
+	p.tally = tally
 	return fmt.Errorf("something else keeps writing to %s", p.index)
 }
 
@@ -171,6 +183,7 @@ func (p *pass) record(ctx context.Context, held string, complete bool) error {
 		stopped:  p.stopped,
 		doubtful: deniesUnreadGroup(p.roster, p.policies),
 		deadline: nextDeadline(p.roster.People, p.policies, p.now),
+		doubt:    p.doubt(),
 	}
 	if p.superseded.Load() {
 		p.tally.Retry()
@@ -180,6 +193,7 @@ func (p *pass) record(ctx context.Context, held string, complete bool) error {
 		}
 	}
 	return p.store.UpdateState(ctx, p.source.Name, func(state *store.SourceState) {
+		result.overtaken = p.overlap.Overtaken()
 		state.Access = result.update(state.Access, time.Now())
 	})
 }

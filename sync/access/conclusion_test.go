@@ -152,11 +152,11 @@ func TestWhatARunLeavesInTheState(t *testing.T) {
 		given outcome
 		want  store.SideState
 	}{
-		"complete":   {outcome{complete: true, deadline: later}, store.SideState{Complete: noon, Deadline: later}},
-		"doubtful":   {outcome{complete: true, doubtful: true}, store.SideState{Complete: noon, Doubtful: true}},
-		"held":       {outcome{complete: true, held: "many"}, store.SideState{Complete: noon, Held: "many"}},
+		"complete":   {outcome{complete: true, deadline: later}, store.SideState{Complete: noon, PrincipalsKnown: true, Deadline: later}},
+		"doubtful":   {outcome{complete: true, doubtful: true}, store.SideState{Complete: noon, PrincipalsKnown: true, Doubtful: true}},
+		"held":       {outcome{complete: true, held: "many"}, store.SideState{Complete: noon, PrincipalsKnown: true, Held: "many"}},
 		"stopped":    {outcome{complete: true, stopped: "empty"}, store.SideState{Complete: earlier, Stopped: "empty"}},
-		"incomplete": {outcome{}, store.SideState{Complete: earlier, Held: "old hold", Stopped: "old stop", Doubtful: true}},
+		"incomplete": {outcome{doubt: doubt{all: true}}, store.SideState{Complete: earlier, Held: "old hold", Stopped: "old stop", Doubtful: true}},
 	} {
 		if got := test.given.update(before, noon); !reflect.DeepEqual(got, test.want) {
 			t.Errorf("%s: the state is %+v, want %+v", name, got, test.want)

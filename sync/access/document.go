@@ -21,6 +21,7 @@ func (p *pass) document(person identity.Person, holds []identity.Principal, gran
 	if total > maxTokens {
 		p.tally.Warn(person.UserID, fmt.Sprintf("would hold %d tokens, and keeps the first %d, so some documents stay hidden from them", total, maxTokens))
 	}
+	d.Mark.Incomplete = 1+len(holds) > maxTokens
 	d.Query.Template.Source = store.QueryTemplate
 	d.Params().User = person.UserID
 	d.Params().Tokens, d.Mark.Deadlines = tokensOf(holds, grants)

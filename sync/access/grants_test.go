@@ -128,6 +128,15 @@ func TestAPersonKeepsTheFirstTokensPlainOnesFirst(t *testing.T) {
 	}
 }
 
+func TestAPersonIsIncompleteOnceTheCapCutsAPrincipal(t *testing.T) {
+	for principals, want := range map[int]bool{maxTokens - 1: false, maxTokens: true} {
+		d := newPass(identity.Listing{}).document(identity.Person{}, make([]identity.Principal, principals), nil)
+		if d.Mark.Incomplete != want {
+			t.Errorf("with %d principals, incomplete is %t", principals, d.Mark.Incomplete)
+		}
+	}
+}
+
 func TestAnIncompleteReadingTakesOnlyWhatItContradicts(t *testing.T) {
 	group := func(name identity.Principal, members ...identity.Principal) identity.Group {
 		return identity.Group{Principals: []identity.Principal{name}, Members: members}

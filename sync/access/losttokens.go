@@ -45,10 +45,7 @@ func (p *pass) revise(ctx context.Context, query cluster.Query, change revision)
 		return cluster.Scan(ctx, p.store.Cluster, search, func(hit cluster.Hit[store.AccessDocument], _ int) error {
 			d := &hit.Source
 			person, listed := byAccount[d.Mark.Account]
-			if !listed {
-				return nil
-			}
-			if !p.roster.People[person].Active(p.now) {
+			if listed && !p.roster.People[person].Active(p.now) {
 				cause := disabledCause(p.source.HasAccounts)
 				removals = append(removals, p.deletion(hit.ID, hit.Version))
 				departures = append(departures, keys.Departure{User: d.Params().User, Realm: d.Mark.Realm, Account: d.Mark.Account, Cause: cause})
@@ -58,7 +55,11 @@ func (p *pass) revise(ctx context.Context, query cluster.Query, change revision)
 			if storedFingerprint == store.StrippedFingerprint {
 				return nil // Only a complete listing gives a stripped person their tokens back.
 			}
-			change(d, person, policies)
+			if listed {
+				change(d, person, policies)
+			} else {
+				d.Mark.Incomplete = true
+			}
 			return p.put(add, hit.ID, hit.Version, storedFingerprint, d)
 		})
 	})
@@ -79,12 +80,20 @@ func (p *pass) dropLostTokensOf(d *store.AccessDocument, person int, policies ma
 			holds[principal] = true
 		}
 	}
+	held := slices.Clone(d.Params().Tokens)
 	d.Params().Tokens = slices.DeleteFunc(d.Params().Tokens, func(token string) bool {
 		if strings.HasPrefix(token, policy.TokenPrefix) {
 			return !p.stillPasses(d, token, policies[token], holds)
 		}
 		return !holds[identity.Principal(token)]
 	})
+	// What an incomplete listing does not show may still be theirs.
+	lostPrincipal := slices.ContainsFunc(held, func(token string) bool {
+		return !strings.HasPrefix(token, policy.TokenPrefix) && !holds[identity.Principal(token)]
+	})
+	if (lostPrincipal && p.partial) || lacksSome(d, p.roster.Holds(person)) {
+		d.Mark.Incomplete = true
+	}
 	expires := p.roster.People[person].Expires
 	if sooner(expires, d.Mark.Expires) {
 		d.Mark.Expires = expires.UTC()

@@ -16,6 +16,9 @@ type outcome struct {
 	// doubtful is the result of deniesUnreadGroup, and deadline that of nextDeadline.
 	doubtful bool
 	deadline time.Time
+	// doubt is what the listing leaves in doubt. overtaken says that a newer run may have stored more.
+	doubt     doubt
+	overtaken bool
 }
 
 // applied reports whether everybody now has the tokens that the source gives them.
@@ -28,6 +31,13 @@ func (o outcome) update(state store.SideState, now time.Time) store.SideState {
 	if o.complete {
 		state.Held = o.held
 		state.Stopped = o.stopped
+	}
+	if o.stopped == "" {
+		remaining := o.doubt
+		if o.overtaken {
+			remaining = remaining.and(doubt{unread: state.UnreadPrincipals})
+		}
+		remaining.storeIn(&state)
 	}
 	if o.applied() {
 		state.Complete = now.UTC()

@@ -44,6 +44,9 @@ func (s Sync) RunFor(ctx context.Context, names []string, tally *run.Tally) (set
 	if sooner(nextDeadline(p.roster.People, p.policies, p.now), state.Access.Deadline) {
 		return false, nil // Only a run over everybody records a new deadline.
 	}
+	if !storedDoubt(state.Access).covers(p.doubt()) {
+		return false, nil // A group that is newly in doubt concerns everybody.
+	}
 	return state.Access.Stopped == "" && users.settled(names), nil
 }
 
@@ -103,7 +106,8 @@ func (u *userPass) run(ctx context.Context) error {
 	}
 
 	revise := func(ctx context.Context) error { return p.revise(ctx, byAccount, u.change) }
-	if err := p.repeat(ctx, revise); err != nil {
+	doubtErr := p.storeDoubt(ctx)
+	if err := errors.Join(doubtErr, p.repeat(ctx, revise)); err != nil {
 		return err
 	}
 	departures := disabledDepartures(p.roster.People, p.source.HasAccounts, p.now)
