@@ -100,7 +100,10 @@ func (t *Tally) Retry() { t.retry.Store(true) }
 // the run is work that nothing urgent waits for, such as reading content.
 func (t *Tally) MarkApplied() { t.applied.Store(true) }
 
-// Applied reports whether MarkApplied has been called.
+// MarkUnapplied takes that back, for a loss of access that turned up later and could not be stored.
+func (t *Tally) MarkUnapplied() { t.applied.Store(false) }
+
+// Applied reports whether every loss of access which the run has seen is in force.
 func (t *Tally) Applied() bool { return t.applied.Load() }
 
 // Hold notes what waits for the source to mend, or for --force. The run will be held.

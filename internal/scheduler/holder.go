@@ -36,6 +36,8 @@ type leaseHolder struct {
 	running []*running
 	// taken has the Seq of each item that a run has, and swept of each that a sweep has previewed.
 	taken, swept map[trigger.Key]int64
+	// sweepAfter is when a sweep may follow one that failed.
+	sweepAfter time.Time
 	// wanted says that a command waits for the lease, and drainingSince when the holder stopped taking work.
 	wanted        bool
 	drainingSince time.Time
@@ -69,7 +71,7 @@ func (s *Scheduler) newHolder(ctx context.Context, w *worker, held *lease.Lease)
 }
 
 func (h *leaseHolder) situation(due []trigger.Item, leaving bool, now time.Time) situation {
-	s := situation{sync: h.kind, swept: h.swept, leaving: leaving}
+	s := situation{sync: h.kind, swept: h.swept, sweepRests: now.Before(h.sweepAfter), leaving: leaving}
 	for _, item := range due {
 		// An item that was asked for again after a run took it has a new Seq.
 		if h.taken[item.Key] != item.Seq {
@@ -100,7 +102,11 @@ func (h *leaseHolder) noteStart(j job) *running {
 	return r
 }
 
-func (h *leaseHolder) noteEnd(r *running) {
+func (h *leaseHolder) noteEnd(r *running, result run.Result) {
+	if r.kind == sweep && result.Status == run.Failed && !result.Applied {
+		clear(h.swept)
+		h.sweepAfter = time.Now().Add(retryWithin(r.job, result))
+	}
 	h.running = slices.DeleteFunc(h.running, func(other *running) bool { return other == r })
 	for _, item := range r.items {
 		if h.taken[item.Key] == item.Seq {
@@ -127,9 +133,11 @@ func (h *leaseHolder) settle(j job, result run.Result) error {
 		now := time.Now()
 		if result.Applied || result.Status != run.Failed {
 			set.MarkApplied(slices.Concat(j.items, j.previews))
+		} else {
+			set.MarkUnapplied(j.items)
 		}
 		set.Settle(j.items, outcomeOf(result), now)
-		if result.Status == run.Failed {
+		if outcomeOf(result) != trigger.Done {
 			set.NoteFailure(j.items, result.Message, now.Add(retryWithin(j, result)))
 		}
 		return true

@@ -76,7 +76,7 @@ func (l *loop) look(ctx context.Context) (wait time.Duration) {
 		if snapshot == nil {
 			continue
 		}
-		l.Store.Stalls.CaughtUp(w.source.Name, w.kind, snapshot.Sides[w.kind].Triggers.AppliedUntil(began))
+		l.Store.Stalls.CaughtUp(w.source.Name, w.kind, w.appliedUntil(snapshot.Sides[w.kind].Triggers, began))
 		maySync, settingsErr := l.followSettings(ctx, w, snapshot, now)
 		err = errors.Join(err, settingsErr)
 		if !maySync {

@@ -71,6 +71,8 @@ type situation struct {
 	running []progress
 	// swept has the Seq of the items that a sweep has previewed.
 	swept map[trigger.Key]int64
+	// sweepRests says that the last sweep has only just failed.
+	sweepRests bool
 	// leaving says that the lease is to be given up after the whole run: it was taken for a command,
 	// or a command waits for it.
 	leaving bool
@@ -143,7 +145,7 @@ func (s situation) hasRoomForTargeted() bool {
 func (s situation) sweepFor(wide []trigger.Item) []job {
 	listing := s.count(func(p progress) bool { return p.kind == sweep && !p.applied })
 	alive := s.count(func(p progress) bool { return p.kind == sweep && !p.applied && p.silent < hungAfter })
-	if s.sync != store.KindContent || alive > 0 || listing >= maxSweeps {
+	if s.sync != store.KindContent || s.sweepRests || alive > 0 || listing >= maxSweeps {
 		return nil
 	}
 	// While the whole run is listing, it is itself the quickest way to a scheduled revocation.
@@ -211,4 +213,12 @@ func retryWithin(j job, result run.Result) time.Duration {
 		limit = 5 * time.Second
 	}
 	return max(limit, time.Duration(4*result.Seconds*float64(time.Second)))
+}
+
+// leftUnchecked reports whether the cluster kept a run from looking into news of a change. Searches
+// may work all the same, so the source has to be refused. A write that is blocked is another
+// matter, since the run has then fenced what it found.
+func leftUnchecked(j job, result run.Result) bool {
+	refusal, refusedByCluster := errors.AsType[*cluster.Error](result.Err)
+	return refusedByCluster && !refusal.Blocked() && !result.Applied && slices.ContainsFunc(j.items, trigger.Item.Hinted)
 }

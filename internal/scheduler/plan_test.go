@@ -151,3 +151,23 @@ func TestWhatBecomesOfTheWorkThatARunTook(t *testing.T) {
 		}
 	}
 }
+
+func TestNewsThatTheClusterKeptUncheckedHasTheSourceRefused(t *testing.T) {
+	hinted := job{items: []trigger.Item{{Cause: trigger.ByWebhook}}}
+	busy := fmt.Errorf("scan: %w", &cluster.Error{Status: 429, Type: "rejected_execution_exception"})
+	for name, c := range map[string]struct {
+		job    job
+		result run.Result
+		want   bool
+	}{
+		"the index could not be read": {hinted, run.Result{Err: busy}, true},
+		"the revocations applied":     {hinted, run.Result{Err: busy, Applied: true}, false},
+		"nothing was said to change":  {job{items: wants(trigger.Full)}, run.Result{Err: busy}, false},
+		"the writes were fenced":      {hinted, run.Result{Err: &cluster.Error{Status: 403, Type: "cluster_block_exception"}}, false},
+		"the source failed":           {hinted, run.Result{Err: errors.New("down")}, false},
+	} {
+		if leftUnchecked(c.job, c.result) != c.want {
+			t.Errorf("%s: leftUnchecked is not %t", name, c.want)
+		}
+	}
+}

@@ -2,6 +2,7 @@ package scheduler
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"time"
 
@@ -46,6 +47,8 @@ type worker struct {
 	read sources.SharedRead
 	// stall is set while work is due and the worker cannot write to the cluster.
 	stall *store.Stall
+	// unapplied has the items of runs that ended without applying them, whatever their stored mark says.
+	unapplied map[trigger.Key]int64
 	// superseded says that newer settings than this instance's are in use.
 	superseded bool
 	// failing keeps such an error from being logged again and again.
@@ -53,7 +56,7 @@ type worker struct {
 }
 
 func (s *Scheduler) newWorker(source string, kind store.Kind) *worker {
-	return &worker{source: s.Catalog.Sources[source], kind: kind, claim: s.newClaim(source, kind)}
+	return &worker{source: s.Catalog.Sources[source], kind: kind, unapplied: map[trigger.Key]int64{}, claim: s.newClaim(source, kind)}
 }
 
 func (w *worker) finished(ctx context.Context) bool {
@@ -87,6 +90,53 @@ func (w *worker) beginStall(s *store.Store) {
 func (w *worker) endStall() {
 	w.stall.End()
 	w.stall = nil
+}
+
+// noteResult remembers what a run left unapplied, since the cluster may not have taken note of that.
+func (w *worker) noteResult(s *store.Store, r *running, result run.Result) {
+	for _, item := range r.items {
+		if result.Status == run.Failed && !result.Applied {
+			w.unapplied[item.Key] = item.Seq
+		} else {
+			delete(w.unapplied, item.Key)
+		}
+	}
+	if leftUnchecked(r.job, result) {
+		stall := s.Stalls.Begin(w.source.Name, w.kind, r.began)
+		stall.Fail(result.Err)
+		stall.Abandon()
+	}
+}
+
+// appliedUntil returns the time before which all of the worker's stored work has been applied. A run
+// of this instance knows better than the stored mark, which an earlier try may have left.
+func (w *worker) appliedUntil(work trigger.Set, readAt time.Time) time.Time {
+	open := map[trigger.Key]int64{}
+	for _, item := range work.Items {
+		if w.unapplied[item.Key] == item.Seq {
+			open[item.Key] = item.Seq
+		}
+	}
+	w.unapplied = maps.Clone(open)
+	if w.holder != nil {
+		for _, r := range w.holder.running {
+			applied := r.tally.Applied()
+			for _, item := range r.items {
+				if applied {
+					delete(open, item.Key)
+				} else {
+					open[item.Key] = item.Seq
+				}
+			}
+		}
+	}
+	work.Items = slices.Clone(work.Items)
+	for i, item := range work.Items {
+		if open[item.Key] == item.Seq {
+			work.Items[i].Applied = false
+		}
+	}
+	return work.AppliedUntil(readAt)
 }
 
 func (w *worker) noteWish(wish lease.Wish) {
@@ -227,7 +277,8 @@ func (l *loop) start(w *worker, j job) {
 		result := h.perform(j, r.tally, read)
 		err := h.settle(j, result)
 		return func() {
-			h.noteEnd(r)
+			h.noteEnd(r, result)
+			w.noteResult(l.Store, r, result)
 			if w.command != nil && j.kind == whole {
 				w.result = &result
 			}

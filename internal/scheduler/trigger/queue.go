@@ -1,12 +1,12 @@
 package trigger
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"sync"
 	"time"
 
+	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
 	"github.com/aclsync/aclsync/connectors"
@@ -75,16 +75,16 @@ type Work map[store.Kind][]Item
 // with one directory start together.
 func (q *Queue) Add(ctx context.Context, work Work, sources ...string) error {
 	defer q.wake()
-	var errs []error
-	for _, kind := range store.Kinds {
-		if len(work[kind]) == 0 {
-			continue
-		}
+	// Side by side, so that a write which hangs leaves no other source without its stall.
+	var adding errgroup.Group
+	for kind, items := range work {
 		for _, source := range sources {
-			errs = append(errs, q.addTo(ctx, place{source: source, kind: kind}, work[kind]))
+			if len(items) > 0 {
+				adding.Go(func() error { return q.addTo(ctx, place{source: source, kind: kind}, items) })
+			}
 		}
 	}
-	return cmp.Or(errs...)
+	return adding.Wait()
 }
 
 func (q *Queue) wake() {

@@ -3,8 +3,10 @@
 package trigger
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -76,6 +78,7 @@ type Set struct {
 const (
 	maxNamed      = 2000
 	maxNamedBytes = 256 << 10
+	maxKeptTrees  = 100
 )
 
 // Add coalesces items into the set. Of each it reads the Key, the Cause and Since.
@@ -114,9 +117,22 @@ func (s *Set) Add(items ...Item) {
 		}
 	}
 	if count > maxNamed || bytes > maxNamedBytes {
-		s.Items = slices.DeleteFunc(s.Items, func(item Item) bool { return item.Want == Named })
+		kept := outermostTrees(s.Items)
+		s.Items = append(slices.DeleteFunc(s.Items, func(item Item) bool { return item.Want == Named }), kept...)
 		s.Add(Everything(oldest.Cause, oldest.Since)...)
 	}
+}
+
+// outermostTrees returns the named work that is worth keeping beside a run over everything. The
+// outermost trees may be large folders that have closed, and only a targeted run fences those at once.
+func outermostTrees(items []Item) []Item {
+	trees := slices.DeleteFunc(slices.Clone(items), func(item Item) bool {
+		return item.Want != Named || !item.Tree || len(item.ID) > maxNamedBytes/maxKeptTrees/2
+	})
+	slices.SortStableFunc(trees, func(a, b Item) int {
+		return cmp.Or(cmp.Compare(strings.Count(a.ID, "/"), strings.Count(b.ID, "/")), cmp.Compare(b.Seq, a.Seq))
+	})
+	return trees[:min(len(trees), maxKeptTrees)]
 }
 
 // Everything returns the items for a change that could be anywhere.
@@ -189,6 +205,11 @@ func (s *Set) MarkApplied(taken []Item) (changed bool) {
 		changed = changed || *item != before
 	})
 	return changed
+}
+
+// MarkUnapplied takes the mark back from the items of a run that saw more than it could apply.
+func (s *Set) MarkUnapplied(taken []Item) {
+	s.eachTaken(taken, func(item *Item, _ bool) { item.Applied = false })
 }
 
 // maxErrorItems is how many items of one run keep its error, so that a set stays small.

@@ -2,6 +2,7 @@ package trigger
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 )
@@ -51,5 +52,41 @@ func TestTooManyNamesBecomeOneRunOverEverything(t *testing.T) {
 	}
 	if set.Add(items...); len(set.Items) != 2 || set.Items[0].Want != Incremental || set.Items[1].Want != Sweep {
 		t.Errorf("%d items are left", len(set.Items))
+	}
+}
+
+func TestAStormDoesNotSwallowAFolder(t *testing.T) {
+	tree := func(id string) Item {
+		return Item{Key: Key{Want: Named, ID: id, Tree: true}, Cause: ByWatch, Since: start}
+	}
+	var set Set
+	set.Add(tree("hr"))
+	var storm []Item
+	for i := range 3 * maxNamed {
+		storm = append(storm, tree(fmt.Sprint("unpacked/", i)))
+	}
+	set.Add(storm...)
+	has := func(key Key) bool {
+		return slices.ContainsFunc(set.Items, func(item Item) bool { return item.Key == key })
+	}
+	if !has(tree("hr").Key) || !has(Key{Want: Incremental}) || len(set.Items) > maxKeptTrees+2 {
+		t.Errorf("%d items are left, and the folder is among them: %t", len(set.Items), has(tree("hr").Key))
+	}
+}
+
+func TestWorkCountsAsAppliedOnlyUpToWhatARunTook(t *testing.T) {
+	var set Set
+	set.Add(named("a", start), named("b", start))
+	taken := set.Due(start)
+	later := start.Add(time.Second)
+	now := start.Add(time.Minute)
+	set.Add(named("a", later))
+	set.MarkApplied(taken)
+	if got := set.AppliedUntil(now); !got.Equal(later) {
+		t.Errorf("applied until %s, want the newer request's %s", got, later)
+	}
+	set.MarkUnapplied(taken)
+	if got := set.AppliedUntil(now); !got.Equal(start) {
+		t.Errorf("applied until %s, after the mark was taken back", got)
 	}
 }
