@@ -17,6 +17,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/aclsync/aclsync/internal/store"
 	"github.com/aclsync/aclsync/internal/testbed"
 )
 
@@ -110,31 +111,104 @@ func (w *world) regate() string {
 	return "setfacl " + list
 }
 
-func TestARunThatIsKilledAnywhereIsFinishedByTheNext(t *testing.T) {
-	w, proxy := faultyWorld(t, 11)
-	point := 0
-	for finished := false; !finished; point++ {
-		var writes atomic.Int32
-		var victim atomic.Pointer[process]
-		// Each write of the run is a point: the process dies as it takes effect, and never hears of that.
+// killPoints picks, in each run, the first write at which no earlier run was killed.
+type killPoints struct {
+	mu    sync.Mutex
+	tried map[string]bool
+	// made counts this run's writes to each place, and killed says that it has reached its point.
+	made   map[string]int
+	killed bool
+}
+
+func (k *killPoints) beginRun() {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.made = map[string]int{}
+	k.killed = false
+}
+
+// reached reports whether the run is to die at this write.
+func (k *killPoints) reached(path string, body []byte) bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.made[path]++
+	point := fmt.Sprint(path, " ", k.made[path])
+	// A slow machine makes more of these writes, and one is like the next.
+	switch {
+	case strings.HasPrefix(path, "/"+store.RunsIndex+"/_doc/"):
+		point = "history"
+	case strings.Contains(path, "/progress:"):
+		point = path
+	case strings.Contains(path, "/lease:"):
+		point = fmt.Sprint(path, " held: ", bytes.Contains(body, []byte(`"token"`)))
+	}
+	if k.killed || k.tried[point] {
+		return false
+	}
+	k.tried[point] = true
+	k.killed = true
+	return true
+}
+
+// killOnce makes a change, and kills the next sync at a new point among the writes that match. The
+// process dies as the write takes effect, and never hears of that. It returns false if no point was left.
+func (w *world) killOnce(proxy *testbed.Proxy, points *killPoints, change func() string, matches func(*http.Request) bool) (killed bool) {
+	w.t.Helper()
+	points.beginRun()
+	w.survive(change, func() {
+		started := make(chan *process, 1)
+		// Writes that are under way have to land before the leases are dropped.
+		var landing sync.RWMutex
 		proxy.Intercept(func(_ http.ResponseWriter, r *http.Request, body []byte, forward forward) bool {
-			if (r.Method == "PUT" || strings.HasSuffix(r.URL.Path, "/_bulk")) && int(writes.Add(1)) == point+1 {
-				forward(body)
-				victim.Load().kill()
+			landing.RLock()
+			defer landing.RUnlock()
+			isPoint := matches(r) && points.reached(r.URL.Path, body)
+			forward(body)
+			if isPoint {
+				(<-started).kill()
 			}
 			return false
 		})
-		w.survive([]func() string{w.regate, w.regate, w.regate, w.toggleMembership, w.tree.Mutate}[point%5], func() {
-			victim.Store(w.start("sync", "--force"))
-			finished = victim.Load().status() == 0 && point%5 < 3
-			proxy.Intercept(nil)
-			for _, kind := range []string{"content", "access_control"} { // Rather than wait for them to run out.
-				w.engine.Do(t, "DELETE", w.expand("/.aclsync-state/_doc/lease:NAME:"+kind), "")
-			}
-		})
+		victim := w.start("sync", "--force")
+		started <- victim
+		status := victim.status()
+		landing.Lock()
+		defer landing.Unlock()
+		proxy.Intercept(nil)
+		killed = len(started) == 0
+		if status != 0 && !killed {
+			w.t.Fatalf("exit status %d: %s", status, victim.stderr.String())
+		}
+		w.dropLeases()
+	})
+	return killed
+}
+
+func TestARunThatIsKilledAnywhereIsFinishedByTheNext(t *testing.T) {
+	w, proxy := faultyWorld(t, 11)
+	isBulk := func(r *http.Request) bool { return strings.HasSuffix(r.URL.Path, "/_bulk") }
+	isWrite := func(r *http.Request) bool { return r.Method == "PUT" || isBulk(r) }
+
+	// A new gate at the root calls for every kind of write.
+	points := &killPoints{tried: map[string]bool{}}
+	for killed := true; killed; {
+		killed = w.killOnce(proxy, points, w.regate, isWrite)
 	}
-	if point < 12 {
-		t.Errorf("only %d points were tried", point)
+	if len(points.tried) < 12 {
+		t.Errorf("only these points were tried: %v", points.tried)
+	}
+	for _, index := range []string{"search-NAME", ".search-acl-filter-NAME", store.PoliciesIndex} {
+		if !points.tried[w.expand("/"+index+"/_bulk 1")] {
+			t.Errorf("no run was killed at a write to %s", index)
+		}
+	}
+
+	// Smaller changes differ only in what they write to the source's own indexes.
+	writesSource := func(r *http.Request) bool { return isBulk(r) && strings.Contains(r.URL.Path, w.name) }
+	for _, change := range []func() string{w.toggleMembership, w.tree.Mutate} {
+		if !w.killOnce(proxy, &killPoints{tried: map[string]bool{}}, change, writesSource) {
+			t.Error("a change called for no write")
+		}
 	}
 	w.wantUndisturbed()
 }

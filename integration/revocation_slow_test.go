@@ -53,10 +53,9 @@ func TestAFileThatChangesDuringEveryReadIsStillIndexed(t *testing.T) {
 	r.publicSlowFiles("busy.wpd")
 	r.beginWatching()
 	overtake := func() {
-		for range 5 {
-			r.appendTo(r.path("tree/busy.wpd"))
-			time.Sleep(100 * time.Millisecond)
-		}
+		time.Sleep(500 * time.Millisecond)
+		r.appendTo(r.path("tree/busy.wpd"))
+		time.Sleep(500 * time.Millisecond) // The watch starts the next run meanwhile.
 	}
 	r.afterRead.Store(&overtake)
 	r.slowFile("busy.wpd", "second draft", 0, 0, 0o644)
