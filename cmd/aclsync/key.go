@@ -18,7 +18,7 @@ import (
 const byCommand = "the command line"
 
 func (c *cli) keyCommand() *cobra.Command {
-	return group("key", "Issue, list and invalidate keys", c.keyIssueCommand(), c.keyListCommand(), c.keyInvalidateCommand())
+	return group("key", "Issue, list and invalidate keys", c.keyIssueCommand(), c.keyListCommand(), c.keyInvalidateCommand(), c.keyAcceptRestoredCommand())
 }
 
 // issueOptions are the flags of `key issue`.
@@ -183,6 +183,32 @@ func (c *cli) keyInvalidateCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&user, "user", "", "all the keys of this `USER`")
 	return cmd
+}
+
+func (c *cli) keyAcceptRestoredCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "accept-restored",
+		Short: "Let the keys of a restored keys index work again",
+		Long: "After .aclsync-keys is restored from a backup, its keys are refused, because some may have been ended since.\n" +
+			"Sync and invalidate those first. This command then lets all the others work again.",
+		Args: cobra.NoArgs,
+		RunE: c.withCluster(func(ctx context.Context, a *app.App, _ []string) error {
+			accepted, err := a.Keys.AcceptRestored(ctx, byCommand)
+			if err != nil {
+				return err
+			}
+			return c.print(struct {
+				Accepted bool `json:"accepted"`
+			}{accepted}, func() error {
+				text := "No restored keys were waiting to be accepted."
+				if accepted {
+					text = "The restored keys work again, unless they have expired or been invalidated."
+				}
+				_, err := fmt.Fprintln(c.out, text)
+				return err
+			})
+		}),
+	}
 }
 
 func findKeys(ctx context.Context, a *app.App, ids []string, user string) (found []keys.Key, err error) {

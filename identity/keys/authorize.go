@@ -40,6 +40,7 @@ func (m *Manager) Authorize(ctx context.Context, id, secret string) (*Access, er
 	if !validID(id) {
 		return nil, ErrUnauthorized
 	}
+	m.refusals.Prefetch("") // If it is due, it is read while the key is.
 	r, err := m.readings.Get(ctx, id)
 	if err != nil {
 		return nil, err
@@ -48,7 +49,14 @@ func (m *Manager) Authorize(ctx context.Context, id, secret string) (*Access, er
 	if r == nil || !r.opensWith(secret) || !r.Live(now) {
 		return nil, ErrUnauthorized
 	}
-	return m.access(r.Key, r.standings, now), nil
+	refusals, err := m.refusalsFor(ctx, r.Key)
+	if err != nil {
+		return nil, err
+	}
+	if refusals.RefusesKey(r.Index) {
+		return nil, ErrRestored
+	}
+	return m.access(r.Key, r.standings, refusals, now), nil
 }
 
 // AccessOf reads, in real time, what a key such as one from Resolve may read. It does not check the key.
@@ -62,16 +70,28 @@ func (m *Manager) accessUntil(ctx context.Context, key Key, until time.Time) (*A
 	if err != nil {
 		return nil, err
 	}
-	return m.access(key, standings, until), nil
+	refusals, err := m.refusalsFor(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	// A key from Resolve has not been issued, so no restore can have brought it back.
+	if key.ID != "" && refusals.RefusesKey(key.Index) {
+		return &Access{Key: key, Departed: true}, nil
+	}
+	return m.access(key, standings, refusals, until), nil
 }
 
-func (m *Manager) access(key Key, standings []standing, until time.Time) *Access {
+func (m *Manager) access(key Key, standings []standing, refusals store.Refusals, until time.Time) *Access {
 	access := &Access{Key: key, Sources: map[string]SourceAccess{}, Departed: key.Service == ""}
 	now := time.Now()
 	user := roles.User{Attributes: key.Attributes}
 	for _, s := range standings {
 		entry := SourceAccess{Stopped: s.state.Stopped(m.config.Sources[s.source].MaxStaleness, now)}
 		entry.Stopped = cmp.Or(entry.Stopped, m.store.Stalls.Refusal(s.source, now))
+		refusal := refusals.Sources[s.source]
+		if key.Service == "" || !refusal.PeopleOnly {
+			entry.Stopped = cmp.Or(refusal.Reason, entry.Stopped)
+		}
 		if key.describes(s.source, s.doc) {
 			if entry.Stopped == "" {
 				entry.Tokens = s.doc.TokensAt(until)

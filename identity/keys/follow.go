@@ -28,6 +28,7 @@ const (
 // they should not. Under the gateway backend it only has this process read keys and tokens afresh.
 func (m *Manager) Follow(ctx context.Context, source string) error {
 	m.readings.Clear()
+	m.refusals.Clear()
 	if m.config.Keys.Backend != config.BackendElasticsearch {
 		return nil
 	}

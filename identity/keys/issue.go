@@ -49,6 +49,11 @@ func (m *Manager) Issue(ctx context.Context, r Request) (Issued, error) {
 	if err != nil {
 		return Issued{}, err
 	}
+	refusals, err := m.store.Refusals(ctx, nil)
+	if err != nil {
+		return Issued{}, err
+	}
+	key.Index = refusals.KeysIncarnation()
 	key.Scope = r.Scope
 	key.Name = cmp.Or(r.Name, key.Holder())
 	key.Metadata = r.Metadata

@@ -40,6 +40,8 @@ type Key struct {
 	Metadata json.RawMessage `json:"metadata,omitempty"`
 	// Owner is the cluster account under which a native key was made, and empty for the gateway's.
 	Owner string `json:"owner,omitempty"`
+	// Index identifies the keys index into which it was issued. A restore makes that another index.
+	Index string `json:"index,omitempty"`
 }
 
 // A Scope says what a key reaches. A person's key with an empty one reads its sources.

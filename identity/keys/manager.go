@@ -50,6 +50,8 @@ type Manager struct {
 	roles  map[string]roles.Role
 
 	readings *ttlcache.Cache[*keyReading]
+	// refusals has one entry, with the empty name.
+	refusals *ttlcache.Cache[store.Refusals]
 	mu       sync.Mutex
 	// recent holds keys that were lately used, only to know which documents to get along with them.
 	recent map[string]Key
@@ -59,6 +61,7 @@ type Manager struct {
 func NewManager(s *store.Store, c *config.Config, log *zap.Logger) *Manager {
 	m := &Manager{store: s, config: c, audit: log.Named("audit"), roles: map[string]roles.Role{}, recent: map[string]Key{}}
 	m.readings = ttlcache.New(ReadingTTL, m.read)
+	m.refusals = ttlcache.New(RefusalsTTL, m.readRefusals)
 	for name, role := range c.Roles {
 		m.roles[name] = role.Compile()
 	}

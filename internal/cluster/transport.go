@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -70,6 +71,16 @@ func transient(status int) bool {
 		status == http.StatusServiceUnavailable || status == http.StatusGatewayTimeout
 }
 
+// isBlocked reports whether a 429 comes from a block, as on a full disk. That lasts until someone
+// acts, so the caller has to hear of it at once.
+func isBlocked(res *http.Response) bool {
+	if res.StatusCode != http.StatusTooManyRequests {
+		return false
+	}
+	var answer struct{ Error Error }
+	return json.Unmarshal(bodyBytes(res.Body), &answer) == nil && answer.Error.Blocked()
+}
+
 func newRetrier(n *nodes, log *zap.Logger) *retryablehttp.Client {
 	return &retryablehttp.Client{
 		HTTPClient: &http.Client{
@@ -89,7 +100,7 @@ func newRetrier(n *nodes, log *zap.Logger) *retryablehttp.Client {
 			if err != nil && isPermanent(err) {
 				return false, nil
 			}
-			if err == nil && !transient(res.StatusCode) {
+			if err == nil && (!transient(res.StatusCode) || isBlocked(res)) {
 				return false, nil
 			}
 			if *made == quickAttempts+len(n.all) {

@@ -21,6 +21,10 @@ type index struct {
 	aliases map[string]alias
 	// mark is zero unless the index is one of ours.
 	mark store.Mark
+	// restored says that the mark was made for another index, of which this one is a restore or a copy.
+	restored bool
+	// bookkept says that it has held synced documents, whether or not it is marked.
+	bookkept bool
 	// mapping is parsed when a search first needs it.
 	mapping       func() (*query.Mapping, error)
 	defaultFields []string
@@ -56,6 +60,8 @@ func readIndexes(ctx context.Context, c *cluster.Client, name string) ([]*index,
 	for name, described := range answer {
 		x := &index{name: name, aliases: described.Aliases}
 		x.mark, _ = store.ParseMark(json.RawMessage(gjson.GetBytes(described.Mappings, "_meta").Raw))
+		x.restored = !x.mark.Accepts(cluster.Incarnation(described.Settings))
+		x.bookkept = gjson.GetBytes(described.Mappings, "properties."+store.BookkeepingField).Exists()
 		x.mapping = sync.OnceValues(func() (*query.Mapping, error) { return query.ParseMapping(described.Mappings) })
 		for _, field := range gjson.GetBytes(described.Settings, "index.query.default_field").Array() {
 			x.defaultFields = append(x.defaultFields, field.String())

@@ -64,7 +64,7 @@ func (c *call) may(u use, name string, x *index) bool {
 		return u == toRead && isHeld
 	}
 	// A source's index that has lost its mark, as by being deleted during a sync, is still its content.
-	if c.isSourceIndex(name) || c.isSourceIndex(x.name) {
+	if x.bookkept || c.isSourceIndex(name) || c.isSourceIndex(x.name) {
 		return false
 	}
 	// A person reaches any other index only through roles, and only until they have left.

@@ -72,6 +72,8 @@ func (g *Gateway) failureFor(ctx context.Context, err error) *query.Failure {
 		failure = query.NewFailure(failure.Status, failure.Cause.Type, err.Error())
 	case refused:
 		failure = query.NewFailure(http.StatusBadRequest, refusal.Type, err.Error())
+	case errors.Is(err, keys.ErrRestored):
+		failure = unauthorized(keys.ErrRestored.Error())
 	case errors.Is(err, keys.ErrUnauthorized):
 		failure = unauthorized(keys.ErrUnauthorized.Error())
 	case !forCaller:

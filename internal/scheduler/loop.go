@@ -30,6 +30,7 @@ type loop struct {
 	tasks    int
 	// failing says that the last look at the cluster failed.
 	failing bool
+	indexes indexWatch
 }
 
 // runLoop returns when every worker is finished. One that serves is finished when the context has
@@ -132,6 +133,7 @@ func (l *loop) readSnapshots(ctx context.Context) (map[string]*status.Snapshot, 
 	if err != nil {
 		return nil, err
 	}
+	l.surveyIndexes(ctx)
 	return status.Snapshots(ctx, l.Store, slices.Compact(names))
 }
 
@@ -146,7 +148,7 @@ func (l *loop) fireSchedules(ctx context.Context, w *worker, snapshot *status.Sn
 	next := times.Next(&work, now)
 	var repairs []repair
 	if !w.mayBeCovered(snapshot.Sides[w.kind].Lease, now) {
-		repairs = repairsFor(w.kind, snapshot)
+		repairs = append(repairsFor(w.kind, snapshot), l.indexes.repairs(w.source.Name, w.kind, snapshot)...)
 	}
 	repairs = append(repairs, settingsRepair(w.kind, snapshot)...)
 	repairIsDue := slices.ContainsFunc(repairs, func(r repair) bool { return r.due(&work, now) })

@@ -1,7 +1,9 @@
 package scheduler
 
 import (
+	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/aclsync/aclsync/connectors"
@@ -19,6 +21,16 @@ type repair struct {
 	name string
 	// since is when the need arose, or zero if that is not known.
 	since time.Time
+	// event, unless empty, tells this need from earlier ones of the same name.
+	event string
+}
+
+// key is where a set records that the repair was asked for.
+func (r repair) key() string {
+	if r.event == "" {
+		return r.name
+	}
+	return r.name + ":" + r.event
 }
 
 // repairsFor returns what a worker's state calls for, and no stored work covers.
@@ -55,7 +67,7 @@ func latest(a, b time.Time) time.Time {
 
 // due reports whether a repair is to be asked for now.
 func (r repair) due(set *trigger.Set, now time.Time) bool {
-	last := set.Fired[r.name]
+	last := set.Fired[r.key()]
 	return r.since.After(last) || now.Sub(last).Abs() >= repairEvery
 }
 
@@ -68,7 +80,8 @@ func askFor(repairs []repair, set *trigger.Set, now time.Time) (asked bool) {
 		if set.Fired == nil {
 			set.Fired = map[string]time.Time{}
 		}
-		set.Fired[r.name] = latest(now, r.since).UTC()
+		maps.DeleteFunc(set.Fired, func(key string, _ time.Time) bool { return strings.HasPrefix(key, r.name+":") })
+		set.Fired[r.key()] = latest(now, r.since).UTC()
 		set.Add(trigger.Item{Key: trigger.Key{Want: trigger.Full}, Cause: r.name, Since: now.UTC()})
 		asked = true
 	}

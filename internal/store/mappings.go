@@ -11,7 +11,7 @@ type definition struct {
 }
 
 type mappings struct {
-	Meta             map[string]Mark `json:"_meta"`
+	Meta             map[string]Mark `json:"_meta,omitempty"`
 	Dynamic          bool            `json:"dynamic"`
 	DateDetection    bool            `json:"date_detection"`
 	DynamicTemplates json.RawMessage `json:"dynamic_templates,omitempty"`

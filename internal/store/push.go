@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 )
 
 // KindPush is the mark of the index that holds what was pushed to a source. It has no sync.
@@ -20,17 +19,19 @@ func (s *Store) HasPush(ctx context.Context, source string) (bool, error) {
 	return len(metas) > 0, err
 }
 
-// PreparePush creates a source's push index, unless it exists.
-func (s *Store) PreparePush(ctx context.Context, source string) error {
-	name := PushIndex(source)
+// PreparePush creates a source's push index, unless it exists, and returns its incarnation.
+func (s *Store) PreparePush(ctx context.Context, source string) (string, error) {
 	d := definition{
 		Settings: json.RawMessage(lookupSettings),
 		Mappings: mappings{Meta: markMeta(KindPush, source), Properties: json.RawMessage(pushProperties)},
 	}
-	if err := s.Cluster.CreateIndex(ctx, name, d); err != nil {
-		return fmt.Errorf("create %s: %w", name, err)
+	x, err := s.makeOwn(ctx, PushIndex(source), d)
+	if err != nil {
+		return "", err
 	}
-	return nil
+	// From now on the source's other indexes must notice if this one is lost.
+	_, err = s.Tend(ctx, []string{source})
+	return x.incarnation, err
 }
 
 // A PushEntry is one record that was pushed.
@@ -57,6 +58,9 @@ type PushLedger struct {
 	Floors     PushFloors `json:"floors"`
 	// Snapshot is the latest, unless that was abandoned.
 	Snapshot PushSnapshot `json:"snapshot,omitzero"`
+	// Renewed has, for each kind of sync, the incarnation of the index in which its latest committed
+	// snapshot began. Nothing that a restore brought back counts after such a snapshot.
+	Renewed map[Kind]string `json:"renewed,omitempty"`
 }
 
 // PushFloors has, for each kind of sync, the lowest generation that counts.
@@ -67,6 +71,8 @@ type PushSnapshot struct {
 	ID    string        `json:"id"`
 	Sides []Kind        `json:"sides"`
 	Stage SnapshotStage `json:"stage"`
+	// Index is the incarnation of the push index when the snapshot began.
+	Index string `json:"index,omitempty"`
 	// Rejected says that some record which belongs in it may be missing.
 	Rejected bool `json:"rejected,omitempty"`
 	// Before are the floors that its commit replaced.

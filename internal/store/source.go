@@ -4,6 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
+
+	"github.com/tidwall/gjson"
 
 	"github.com/aclsync/aclsync/config"
 )
@@ -51,34 +54,113 @@ type ClaimOptions struct {
 }
 
 // Claim makes sure that a source's index exists and is ours. It reports whether it does. Without an
-// error that is always true, unless OnlyLook is set.
+// error that is always true, unless OnlyLook is set. An index that a write made with guessed mappings,
+// after ours was deleted, is replaced.
 func (s *Store) Claim(ctx context.Context, kind Kind, source string, options ClaimOptions) (bool, error) {
-	name := kind.Index(source)
 	index, err := s.Locate(ctx, kind, source)
-	adopt := options.Adopt && errors.Is(err, ErrForeign)
-	switch {
-	case err != nil && !adopt:
+	foreign := errors.Is(err, ErrForeign)
+	if index != "" || err != nil && !foreign {
+		return index != "", err
+	}
+	unlock, err := s.lockIndex(ctx, kind.Index(source))
+	if err != nil {
 		return false, err
-	case index != "" || options.OnlyLook:
-		return index != "", nil
-	case adopt:
-		if err := s.Cluster.PutMapping(ctx, name, sourceDefinition(kind, source, false).with(options.Custom).Mappings); err != nil {
-			return false, fmt.Errorf("adopt %s: its mapping does not fit ours, so delete it or rename the source: %w", name, err)
+	}
+	defer unlock()
+	for range maxRemakes {
+		settled, err := s.makeSide(ctx, kind, source, options)
+		if err != nil || settled {
+			return err == nil && !options.OnlyLook, err
 		}
-		return true, nil
 	}
-	if err := s.Cluster.CreateIndex(ctx, name, sourceDefinition(kind, source, true).with(options.Custom)); err != nil {
-		return false, fmt.Errorf("create %s: %w", name, err)
-	}
-	// Someone else may have got there first.
-	_, err = s.Locate(ctx, kind, source)
-	return err == nil, err
+	return false, fmt.Errorf("create %s: %w", kind.Index(source), errKeepsComingBack)
 }
 
-// Remap adds the operator's mappings to a source's existing index.
+// makeSide is one attempt of Claim's. It reports false if it has changed the index, so that another look has to follow.
+func (s *Store) makeSide(ctx context.Context, kind Kind, source string, options ClaimOptions) (settled bool, err error) {
+	name := kind.Index(source)
+	// A new index records which state it began with, so the shared indexes come first.
+	look := s.Tend
+	if options.OnlyLook {
+		look = s.Survey
+	}
+	v, err := look(ctx, []string{source})
+	if err != nil {
+		return false, err
+	}
+	x, ours := v.side(source, kind)
+	if ours {
+		return true, nil
+	}
+	state, err := s.State(ctx, source)
+	if err != nil {
+		return false, err
+	}
+	wasComplete := !state.Side(kind).Complete.IsZero()
+	lost, err := s.wasMadeByWrite(ctx, x, name, wasComplete && !options.Adopt)
+	if err != nil {
+		return false, err
+	}
+	if x.exists() && !lost {
+		_, err := s.Locate(ctx, kind, source)
+		if !options.Adopt || !errors.Is(err, ErrForeign) {
+			return false, err
+		}
+	}
+	if options.OnlyLook {
+		return true, nil
+	}
+	if x.exists() && !lost {
+		return false, s.adopt(ctx, x, kind, source, options.Custom)
+	}
+
+	refill := lost || wasComplete
+	d := sourceDefinition(kind, source, true)
+	d.Mappings.Meta["aclsync"] = Mark{Format: Format, Kind: kind, Source: source, Refill: refill}
+	err = s.create(ctx, name, d.with(options.Custom), lost)
+	if err == nil && refill {
+		err = s.forgetComplete(ctx, kind, source)
+	}
+	return false, err
+}
+
+// wasMadeByWrite reports whether the cluster made an index for one of our writes, after ours was
+// deleted. A write that failed leaves one that maps nothing, which counts only with evenBlank.
+func (s *Store) wasMadeByWrite(ctx context.Context, x sighting, name string, evenBlank bool) (bool, error) {
+	if x.name != name || !x.guessed {
+		return false, nil
+	}
+	if x.bookkept || !evenBlank {
+		return x.bookkept, nil
+	}
+	described, err := s.Cluster.Describe(ctx, []string{name}, "properties")
+	return !gjson.GetBytes(described[name].Mappings, "properties").Exists(), err
+}
+
+func (s *Store) adopt(ctx context.Context, x sighting, kind Kind, source string, custom config.Index) error {
+	d := sourceDefinition(kind, source, false)
+	if x.bookkept {
+		// It is a copy of one of ours, with the permissions of some earlier time.
+		d.Mappings.Meta["aclsync"] = Mark{Format: Format, Kind: kind, Source: source, Accepted: noIncarnation}
+	}
+	err := s.Cluster.PutMapping(ctx, x.name, d.with(custom).Mappings)
+	if err != nil {
+		return fmt.Errorf("adopt %s: its mapping does not fit ours, so delete it or rename the source: %w", x.name, err)
+	}
+	return nil
+}
+
+// forgetComplete takes back the record of a complete run, whose index is gone.
+func (s *Store) forgetComplete(ctx context.Context, kind Kind, source string) error {
+	return s.UpdateState(ctx, source, func(state *SourceState) { state.Side(kind).Complete = time.Time{} })
+}
+
+// Remap adds the operator's mappings to a source's existing index. It leaves the mark as it is.
 func (s *Store) Remap(ctx context.Context, source string, custom config.Index) error {
 	if len(custom.Mappings) == 0 {
 		return nil
 	}
-	return s.Cluster.PutMapping(ctx, ContentIndex(source), sourceDefinition(KindContent, source, false).with(custom).Mappings)
+	d := sourceDefinition(KindContent, source, false)
+	d.Mappings.Meta = nil
+	return s.Cluster.PutMapping(ctx, ContentIndex(source), d.with(custom).Mappings)
 }

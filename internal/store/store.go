@@ -3,15 +3,12 @@
 package store
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
+	"sync"
 	"sync/atomic"
-
-	"golang.org/x/sync/errgroup"
+	"time"
 
 	"github.com/aclsync/aclsync/internal/cluster"
 )
@@ -63,6 +60,17 @@ type Mark struct {
 	Format int    `json:"format"`
 	Kind   Kind   `json:"kind"`
 	Source string `json:"source,omitempty"`
+	// Accepted is the cluster.Incarnation of the index for which the mark was made.
+	Accepted string `json:"accepted,omitempty"`
+
+	// The rest is for a source's content and access-control indexes.
+
+	// State, Policies and Push are the incarnations of those indexes that a complete sync went by.
+	State    string `json:"state,omitempty"`
+	Policies string `json:"policies,omitempty"`
+	Push     string `json:"push,omitempty"`
+	// Refill says that the index replaces a deleted one, and no whole run has filled it yet.
+	Refill bool `json:"refill,omitempty"`
 }
 
 // ParseMark finds the mark in a mapping's `_meta`. One that cannot be read is returned with a
@@ -101,68 +109,11 @@ type Store struct {
 	// Watches are this instance's watches that are down.
 	Watches Watches
 
-	prepared atomic.Bool
+	// prepared is when the shared indexes were last seen to be in order.
+	prepared atomic.Pointer[time.Time]
+	// making has a lock for each index that has had to be made.
+	making sync.Map
 }
 
 // New does no I/O.
 func New(c *cluster.Client) *Store { return &Store{Cluster: c, Stalls: &Stalls{}} }
-
-// CheckFormat returns an error if a newer release wrote the shared indexes. It writes nothing.
-func (s *Store) CheckFormat(ctx context.Context) error {
-	_, err := s.missing(ctx)
-	return err
-}
-
-// Prepare is CheckFormat, and creates the shared indexes that are missing.
-func (s *Store) Prepare(ctx context.Context) error {
-	missing, err := s.missing(ctx)
-	if err != nil {
-		return err
-	}
-	var creating errgroup.Group
-	for _, name := range missing {
-		creating.Go(func() error {
-			definition := ownDefinition(name)
-			err := s.Cluster.CreateIndex(ctx, name, definition)
-			if err == nil {
-				// If the index was deleted under a running copy, its next write made one without a mapping.
-				err = s.Cluster.PutMapping(ctx, name, definition.Mappings)
-			}
-			if err != nil {
-				return fmt.Errorf("create %s: %w", name, err)
-			}
-			return nil
-		})
-	}
-	err = creating.Wait()
-	s.prepared.Store(err == nil)
-	return err
-}
-
-// Ensure is Prepare, unless that has succeeded. A write to a missing index would create it wrongly.
-func (s *Store) Ensure(ctx context.Context) error {
-	if s.prepared.Load() {
-		return nil
-	}
-	return s.Prepare(ctx)
-}
-
-func (s *Store) missing(ctx context.Context) ([]string, error) {
-	metas, err := s.Cluster.Meta(ctx, OwnPrefix+"*")
-	if err != nil {
-		return nil, err
-	}
-	absent := maps.Clone(ownProperties)
-	for name, meta := range metas {
-		if mark, ok := ParseMark(meta); ok {
-			if err := mark.Check(name); err != nil {
-				return nil, err
-			}
-			delete(absent, name)
-		}
-	}
-	return slices.Collect(maps.Keys(absent)), nil
-}
-
-// OwnIndexes returns the names of the shared indexes, in order.
-func OwnIndexes() []string { return slices.Sorted(maps.Keys(ownProperties)) }

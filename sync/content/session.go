@@ -71,6 +71,17 @@ type Request struct {
 
 // Run brings the index up to date. What it wrote is searchable when it returns, even with an error.
 func (s *Session) Run(ctx context.Context, request Request, tally *run.Tally) error {
+	if len(request.Scopes) > 0 || request.OnlyIndexed {
+		return s.run(ctx, request, tally)
+	}
+	options := store.CoverOptions{Source: s.source.Config, Force: request.Force, DryRun: request.DryRun}
+	return s.store.Cover(ctx, store.KindContent, s.source.Name, options, func(listAll bool) error {
+		request.Incremental = request.Incremental && !listAll
+		return s.run(ctx, request, tally)
+	})
+}
+
+func (s *Session) run(ctx context.Context, request Request, tally *run.Tally) error {
 	custom := s.source.Config.Index
 	exists, err := s.store.Claim(ctx, store.KindContent, s.source.Name, store.ClaimOptions{Adopt: request.Adopt, OnlyLook: request.DryRun, Custom: custom})
 	if err != nil {

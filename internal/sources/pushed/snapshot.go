@@ -45,7 +45,7 @@ func (in *Inbox) prepare(ctx context.Context) (ledger, error) {
 	if err != nil || l.exists {
 		return l, err
 	}
-	if err := in.store.PreparePush(ctx, in.source); err != nil {
+	if _, err := in.store.PreparePush(ctx, in.source); err != nil {
 		return l, err
 	}
 	return cluster.Update(ctx, in.store.Cluster, in.index, store.PushLedgerID, func(_ *ledger, exists bool) bool { return !exists })
@@ -71,11 +71,12 @@ func (in *Inbox) amend(ctx context.Context, id string, change func(*ledger) erro
 // Begin starts a snapshot of the sides, in place of any that is open, and returns its id. It
 // consists of every record that is sent from now until its commit.
 func (in *Inbox) Begin(ctx context.Context, sides []store.Kind) (string, error) {
-	if _, err := in.prepare(ctx); err != nil {
+	incarnation, err := in.store.PreparePush(ctx, in.source)
+	if err != nil {
 		return "", err
 	}
-	next := store.PushSnapshot{ID: rand.Text(), Sides: sides, Stage: store.SnapshotOpen}
-	_, err := cluster.Update(ctx, in.store.Cluster, in.index, store.PushLedgerID, func(l *ledger, _ bool) bool {
+	next := store.PushSnapshot{ID: rand.Text(), Sides: sides, Stage: store.SnapshotOpen, Index: incarnation}
+	_, err = cluster.Update(ctx, in.store.Cluster, in.index, store.PushLedgerID, func(l *ledger, _ bool) bool {
 		l.Generation++
 		l.Snapshot = next
 		return true
@@ -97,8 +98,12 @@ func (in *Inbox) Commit(ctx context.Context, id string, despiteRejections bool) 
 			s.Before = l.Floors
 			l.Floors = store.PushFloors{}
 			maps.Copy(l.Floors, s.Before)
+			if l.Renewed == nil {
+				l.Renewed = map[store.Kind]string{}
+			}
 			for _, side := range s.Sides {
 				l.Floors[side] = l.Generation
+				l.Renewed[side] = s.Index
 			}
 		}
 		return nil
@@ -120,6 +125,9 @@ func (in *Inbox) Abandon(ctx context.Context, id string) (sides []store.Kind, er
 			// There is no commit to undo.
 		case l.Snapshot.Stage == store.SnapshotCommitted && held(state, sides) != "":
 			l.Floors = l.Snapshot.Before
+			for _, side := range sides {
+				delete(l.Renewed, side)
+			}
 		default:
 			return ErrApplied
 		}

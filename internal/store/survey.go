@@ -1,0 +1,113 @@
+package store
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/aclsync/aclsync/internal/cluster"
+)
+
+// A sighting is one index as it was seen. The zero sighting is of an index that does not exist.
+type sighting struct {
+	// name is the index's own, and not an alias.
+	name        string
+	incarnation string
+	meta        json.RawMessage
+	// mark is zero if the index has none.
+	mark Mark
+	// guessed says that the cluster made the mappings up, because a write found no index.
+	guessed bool
+	// bookkept says that it maps BookkeepingField, and so has held documents of ours.
+	bookkept bool
+}
+
+func (x sighting) exists() bool { return x.name != "" }
+
+func (x sighting) marked() bool { return x.mark != Mark{} }
+
+// id is the incarnation of an index that we may use, and otherwise empty.
+func (x sighting) id() string {
+	if !x.marked() {
+		return ""
+	}
+	return x.incarnation
+}
+
+func sight(name string, d cluster.Description) sighting {
+	x := sighting{name: name, incarnation: cluster.Incarnation(d.Settings)}
+	x.meta = json.RawMessage(gjson.GetBytes(d.Mappings, "_meta").Raw)
+	x.mark, _ = ParseMark(x.meta)
+	bookkeeping := gjson.GetBytes(d.Mappings, "properties."+BookkeepingField)
+	x.bookkept = bookkeeping.Exists()
+	// Each of our definitions turns dynamic mapping off in one of these two places.
+	defined := gjson.GetBytes(d.Mappings, "dynamic").String() == "false" || bookkeeping.Get("dynamic").String() == "false"
+	x.guessed = !x.marked() && !defined
+	return x
+}
+
+// A Survey is the shared indexes and those of some sources, as they were seen at one moment.
+type Survey struct {
+	sources []string
+	// indexes has each under its own name and under its aliases.
+	indexes map[string]sighting
+}
+
+// maxNamedSources keeps a survey's request within the 4 kB that the cluster allows for a URL.
+const maxNamedSources = 10
+
+// Survey looks at the shared indexes and those of the sources, in one request.
+func (s *Store) Survey(ctx context.Context, sources []string) (Survey, error) {
+	names := OwnIndexes()
+	for _, source := range sources {
+		names = append(names, ContentIndex(source), AccessIndex(source), PushIndex(source))
+	}
+	if len(sources) > maxNamedSources {
+		names = append(OwnPatterns(), ContentPrefix+"*")
+	}
+	survey, err := s.survey(ctx, names...)
+	survey.sources = sources
+	return survey, err
+}
+
+func (s *Store) survey(ctx context.Context, names ...string) (Survey, error) {
+	described, err := s.Cluster.Describe(ctx, names, "_meta", "dynamic", "properties."+BookkeepingField)
+	if err != nil {
+		return Survey{}, fmt.Errorf("look at aclsync's indexes: %w", err)
+	}
+	survey := Survey{indexes: map[string]sighting{}}
+	for _, name := range slices.Sorted(maps.Keys(described)) {
+		x := sight(name, described[name])
+		survey.indexes[name] = x
+		for alias := range described[name].Aliases {
+			survey.indexes[alias] = x
+		}
+	}
+	return survey, nil
+}
+
+// side returns a source's index of one kind, and reports whether that is ours.
+func (v Survey) side(source string, kind Kind) (x sighting, ours bool) {
+	x = v.indexes[kind.Index(source)]
+	return x, x.mark.Kind == kind && x.mark.Source == source && x.mark.Format <= Format
+}
+
+// setMark replaces an index's mark, and keeps the rest of its `_meta`. If the index has been replaced
+// since it was seen, the mark does not fit the new one, which is then refused.
+func (s *Store) setMark(ctx context.Context, x sighting, mark Mark) error {
+	if mark == x.mark {
+		return nil
+	}
+	meta := map[string]json.RawMessage{}
+	_ = json.Unmarshal(x.meta, &meta)       // There may be none.
+	meta["aclsync"], _ = json.Marshal(mark) // Strings and numbers always encode.
+	err := s.Cluster.PutMapping(ctx, x.name, map[string]map[string]json.RawMessage{"_meta": meta})
+	if err != nil {
+		return fmt.Errorf("mark %s: %w", x.name, err)
+	}
+	return nil
+}
