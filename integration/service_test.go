@@ -241,7 +241,7 @@ func TestAnotherCopyFinishesTheWorkOfOneThatIsKilled(t *testing.T) {
 	})
 	doomed.hook(`{}`)
 	s.eventually("the first copy writes", reached.Load)
-	s.wantFinds(ann, "d")
+	s.awaitFinds(ann) // The revocation whose write hangs is fenced, and the new document has to wait.
 	doomed.kill()
 	killed.Store(true)
 	s.awaitFinds(ann, "e")

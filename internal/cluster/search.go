@@ -18,6 +18,9 @@ func Term(field string, value any) Query { return Query{"term": Query{field: val
 // Terms matches documents whose field has any of the values.
 func Terms(field string, values []string) Query { return Query{"terms": Query{field: values}} }
 
+// SeqNos matches the documents that have any of the sequence numbers, in any shard.
+func SeqNos(numbers []int64) Query { return Query{"terms": Query{"_seq_no": numbers}} }
+
 // Prefix matches documents whose field starts with the value.
 func Prefix(field, value string) Query { return Query{"prefix": Query{field: value}} }
 

@@ -3,8 +3,6 @@ package content
 import (
 	"cmp"
 	"context"
-	"fmt"
-	"slices"
 	"time"
 
 	"github.com/aclsync/aclsync/connectors"
@@ -69,6 +67,7 @@ func (p *pass) stop(ctx context.Context, listErr error) (outcome, error) {
 		err := s.store.UpdateState(ctx, s.source.Name, func(state *store.SourceState) { state.Content.Stopped = stopped })
 		if err != nil {
 			stall.Fail(err)
+			tally.MarkUnapplied()
 			stall.Abandon()
 			return outcome{}, err
 		}
@@ -84,30 +83,38 @@ func (p *pass) stop(ctx context.Context, listErr error) (outcome, error) {
 func (p *pass) settleChanges(ctx context.Context) error {
 	refused, missing, findErr := p.sortMissing(ctx)
 	err := cmp.Or(p.observeMissing(ctx, refused, hidden), findErr)
-	var visible, alreadyHidden []missingDocument
+	var visible, alreadyHidden, alreadyGone []missingDocument
 	for _, m := range missing {
-		if m.is(flagHidden) {
+		switch {
+		case m.underWay == gone:
+			alreadyGone = append(alreadyGone, m)
+		case m.underWay == hidden || m.is(flagHidden):
 			alreadyHidden = append(alreadyHidden, m)
-		} else {
+		default:
 			visible = append(visible, m)
 		}
 	}
+	// The guards have let these go for another pass, and do not count them again.
+	err = cmp.Or(err, p.observeMissing(ctx, alreadyGone, gone))
 
+	judged := p.fenceWhileJudging(visible)
 	v, judgeErr := p.judge(ctx, len(visible), len(alreadyHidden))
 	if judgeErr != nil {
 		// Without the guards nothing is deleted or opened, but what is gone must still be hidden.
 		v = verdict{hideMissing: true, keepHidden: true, holdOpenings: true}
 	}
 	p.hold(ctx, v, missing)
+	judged()
 	fate := gone
 	if v.hideMissing {
 		fate = hidden
 	}
 	err = cmp.Or(p.observeMissing(ctx, visible, fate), err, judgeErr)
+	fate = gone
 	if err != nil || v.keepHidden {
-		return err
+		fate = hidden
 	}
-	return p.observeMissing(ctx, alreadyHidden, gone)
+	return cmp.Or(err, p.observeMissing(ctx, alreadyHidden, fate))
 }
 
 // sortMissing parts the documents that the source refused to show from those that it no longer has.
@@ -128,7 +135,22 @@ func (p *pass) sortMissing(ctx context.Context) (refused, missing []missingDocum
 	}
 	s.mu.Unlock()
 
-	all, err := p.findMissing(ctx, p.scopes, p.complete)
+	// Something is known to be gone, and if the index does not say what, all of it has to close.
+	unfound := func(cause error) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if p.complete {
+			p.fenceScopes(cause, time.Now())
+			return
+		}
+		for id, isTree := range p.refused {
+			p.raise(store.Fence{Scope: store.Scope{ID: id, Tree: isTree}, Cause: unwritten(cause)}, time.Now())
+		}
+	}
+	all, err := p.findMissing(cluster.OnRetry(ctx, fenceAfterFailures, func() { unfound(errStruggles) }), p.scopes, p.complete)
+	if err != nil {
+		unfound(err)
+	}
 	missing = all[:0]
 	for _, m := range all {
 		if p.refused.Contains(m.id) {
@@ -147,6 +169,7 @@ func (p *pass) judge(ctx context.Context, missing, missingHidden int) (verdict, 
 	s.mu.Lock()
 	c := p.changes
 	c.opened = p.openings.count()
+	c.arrivedBeside = p.arrivedBeside()
 	s.mu.Unlock()
 	c.missing = missing
 	c.missingHidden = missingHidden
@@ -210,101 +233,4 @@ func (p *pass) hold(ctx context.Context, v verdict, missing []missingDocument) {
 		o.allowed += o.skipped
 		p.skippedReads = p.skippedReads || o.skipped > 0
 	}
-}
-
-// record follows a pass whose token writes are searchable. It lifts the fences that the pass has made up for.
-func (p *pass) record(ctx context.Context, result outcome) error {
-	s := p.session
-	if p.job.request.DryRun {
-		return nil
-	}
-	s.mu.Lock()
-	allWritten := p.complete && !p.skippedTokens && len(p.contested) == 0 && !p.unsure
-	p.job.unfinished = p.job.unfinished || p.unsure
-	nothingToRecord := len(p.scopes) > 0 && len(p.fences.known)+len(p.unread)+len(p.state.Unread) == 0 && result.stopped == ""
-	p.fences.onContainers = p.fences.onContainers && !allWritten
-	s.mu.Unlock()
-	if nothingToRecord {
-		return nil
-	}
-
-	held := p.job.tally.HeldFor()
-	isWhole := len(p.scopes) == 0 && p.job.answersForAll
-	return s.store.UpdateState(ctx, s.source.Name, func(state *store.SourceState) {
-		side := &state.Content
-		if isWhole && result.stopped == "" && (p.complete || p.seen) {
-			side.Stopped = ""
-		}
-		if held != "" || isWhole && p.complete {
-			side.Held = held
-		}
-		if isWhole && p.complete && p.state.Content.Recheck {
-			side.Recheck = false
-		}
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if p.complete {
-			p.recordUnread(state)
-		}
-		if allWritten {
-			state.Fences = slices.DeleteFunc(state.Fences, p.lifts)
-		}
-	})
-}
-
-// recordUnread replaces what the state says about unread scopes within the pass's own. A scope that
-// stays unread keeps the time at which it was last read. The caller holds the lock.
-func (p *pass) recordUnread(state *store.SourceState) {
-	before := state.Unread
-	state.Unread = slices.DeleteFunc(slices.Clone(before), func(old store.UnreadScope) bool {
-		return p.covers.Covers(connectors.Scope(old.Scope))
-	})
-	for _, unread := range p.unread {
-		unread.Since = state.Content.Complete
-		if unread.Since.IsZero() {
-			unread.Since = state.Since
-		}
-		for _, old := range before {
-			if connectors.Scope(old.Scope).Overlaps(connectors.Scope(unread.Scope)) && old.Since.Before(unread.Since) {
-				unread.Since = old.Since
-			}
-		}
-		// Past the bound the whole source goes stale instead, because no complete run is recorded.
-		if len(state.Unread) == store.MaxUnreadScopes {
-			p.job.unfinished = true
-			return
-		}
-		state.Unread = append(state.Unread, unread)
-	}
-	if len(p.unread) > 0 {
-		state.Fences = p.narrowToUnread(state.Fences)
-	}
-}
-
-// narrowToUnread moves the fences that the pass would lift but for its unread scopes onto those scopes.
-func (p *pass) narrowToUnread(fences []store.Fence) []store.Fence {
-	if p.skippedTokens || len(p.contested) > 0 || p.unsure {
-		return fences
-	}
-	var kept []store.Fence
-	for _, fence := range fences {
-		scope := connectors.Scope(fence.Scope)
-		var parts []store.Fence
-		for i, unread := range p.unread {
-			if scope.Covers(connectors.Scope(unread.Scope)) && fence.Scope != unread.Scope {
-				part := fence
-				part.ID = fmt.Sprintf("%.26s-%d", fence.ID, i)
-				part.Scope = unread.Scope
-				parts = append(parts, part)
-			}
-		}
-		whollyUnread := slices.ContainsFunc(p.unread, func(u store.UnreadScope) bool { return connectors.Scope(u.Scope).Covers(scope) })
-		moves := p.fences.known[fence.ID] && p.covers.Covers(scope) && fence.Container == "" && !whollyUnread
-		if moves && len(parts) > 0 && len(fences)+len(kept)+len(parts) <= store.MaxFences {
-			kept = append(kept, parts...)
-		} else {
-			kept = append(kept, fence)
-		}
-	}
-	return kept
 }

@@ -181,6 +181,9 @@ func (p *pass) fenceContainers(ctx context.Context, scopes []connectors.Scope) p
 	for _, c := range p.worthProbing(ctx, candidates) {
 		probing.Go(func() error {
 			documents := p.probe(ctx, c)
+			if c.name != "" {
+				return nil
+			}
 			mu.Lock()
 			defer mu.Unlock()
 			found.isContainer[c.scope.ID] = found.isContainer[c.scope.ID] || documents > 0

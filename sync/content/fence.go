@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/internal/pause"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/store"
 )
@@ -17,7 +18,9 @@ const (
 	// maxDocumentFences is how many unwritten documents a pass fences one by one. After that it closes its scopes.
 	maxDocumentFences = 64
 	// retryFencesEvery is how often fences that could not be stored are tried again.
-	retryFencesEvery = 20 * time.Millisecond
+	retryFencesEvery = 200 * time.Millisecond
+	// maxSlowFences is how many documents a session fences only because their writes take long.
+	maxSlowFences = 64
 )
 
 // fences are those that a pass raises and may lift. The session's lock guards all but storing and storer.
@@ -34,14 +37,18 @@ type fences struct {
 	containers containers
 	// closed are the scopes behind a fence of this pass that lets nobody through.
 	closed run.Scopes
-	// documents has the ids that are fenced one by one.
-	documents map[string]bool
+	// documents has the fingerprint of the tokens of each id that is fenced by itself. slow counts
+	// those of them whose writes only take long.
+	documents map[string]int64
+	slow      int
 	// scopesClosed says that all of the pass's scopes are, after a failure.
 	scopesClosed bool
 	// onContainers says that some fence of the pass is on more than one document, and has not been lifted.
 	onContainers bool
-	// revoked says that the pass has written a revocation.
-	revoked bool
+	// revoked counts the revocations that the pass has written, and searchable those that searches reflect.
+	revoked, searchable int
+	// standing says that some fences were raised or inherited, and have not been lifted.
+	standing bool
 	// abandoned says that the pass has ended.
 	abandoned bool
 }
@@ -49,10 +56,11 @@ type fences struct {
 func (f *fences) init(state store.SourceState) {
 	f.known = map[string]bool{}
 	f.closed = run.Scopes{}
-	f.documents = map[string]bool{}
+	f.documents = map[string]int64{}
 	f.storing = semaphore.NewWeighted(1)
 	for _, fence := range state.Fences {
 		f.known[fence.ID] = true
+		f.standing = true
 		f.onContainers = f.onContainers || fence.Scope.Tree
 	}
 }
@@ -66,6 +74,7 @@ func (p *pass) raise(fence store.Fence, since time.Time) {
 	fence.ID = rand.Text()
 	fence.Since = since.UTC()
 	f.known[fence.ID] = true
+	f.standing = true
 	f.unstored = append(f.unstored, fence)
 	f.onContainers = f.onContainers || fence.Scope.Tree
 	if len(fence.Policy) == 0 && fence.Container == "" {
@@ -74,7 +83,16 @@ func (p *pass) raise(fence store.Fence, since time.Time) {
 	if f.stall == nil {
 		f.stall = p.session.store.Stalls.Begin(p.session.source.Name, store.KindContent, since)
 	}
-	f.storer.ask(retryFencesEvery, func() { _ = p.storeFences(p.job.ctx) }) // The pass's own call reports a failure.
+	f.storer.ask(gatherFor, p.keepStoringFences)
+}
+
+// keepStoringFences tries until it succeeds or the pass ends. The pass's own calls report a failure.
+func (p *pass) keepStoringFences() {
+	for p.storeFences(p.job.ctx) != nil {
+		if !pause.For(p.job.ctx, retryFencesEvery) {
+			return
+		}
+	}
 }
 
 // storeFences returns when every fence raised so far is stored.
@@ -124,8 +142,10 @@ func (p *pass) abandonFences() {
 	defer p.session.mu.Unlock()
 	f := &p.fences
 	if f.stall != nil {
+		p.job.tally.MarkUnapplied()
 		f.stall.Abandon()
 	}
+	p.forgetFences()
 	f.abandoned = true
 	f.stall = nil
 	f.unstored = nil
@@ -134,15 +154,37 @@ func (p *pass) abandonFences() {
 // fenceDocument enforces an observation that could not be written. The caller holds the lock.
 func (p *pass) fenceDocument(o *observation, cause error) {
 	f := &p.fences
-	if f.documents[o.id] || f.scopesClosed {
+	if f.documents[o.id] == o.tokens.fingerprint || f.scopesClosed {
 		return
 	}
-	if len(f.documents) == maxDocumentFences || isCut(o.id) {
+	if len(f.documents) >= maxDocumentFences || isCut(o.id) {
 		p.fenceScopes(cause, o.seenAt)
 		return
 	}
-	f.documents[o.id] = true
+	f.documents[o.id] = o.tokens.fingerprint
 	p.raise(store.Fence{Scope: store.Scope{ID: o.id}, Policy: o.tokens.compiled.Policy, Cause: unwritten(cause)}, o.seenAt)
+}
+
+// fenceSlow is fenceDocument for a write that takes long and may yet succeed. A busy cluster is no
+// reason to close more than the document, so past the bound it does nothing. The caller holds the lock.
+func (p *pass) fenceSlow(o *observation) {
+	f := &p.fences
+	s := p.session
+	hasRoom := s.slowFences < maxSlowFences && len(f.documents) < maxDocumentFences
+	if hasRoom && f.documents[o.id] != o.tokens.fingerprint && !isCut(o.id) && !f.abandoned {
+		s.slowFences++
+		f.slow++
+		p.fenceDocument(o, errSlow)
+	}
+}
+
+// forgetFences lets the pass fence again what it has fenced before. The caller holds the lock.
+func (p *pass) forgetFences() {
+	f := &p.fences
+	p.session.slowFences -= f.slow
+	f.slow = 0
+	f.scopesClosed = false
+	clear(f.documents)
 }
 
 // fenceScopes closes all that the pass covers. For a whole pass, that refuses the source. The caller holds the lock.
@@ -167,9 +209,11 @@ func (p *pass) fenceUnapplied(cause error) {
 	}
 }
 
-// fenceIfShown fences a document whose tokens admit, or may be about to admit, too many.
+// isShown reports whether a document's tokens admit too many, or may be about to.
+func (t *task) isShown() bool { return !t.ended && (t.mayShowTooMuch() || t.putIsStale()) }
+
 func (t *task) fenceIfShown(cause error) {
-	if !t.ended && (t.mayShowTooMuch() || t.putIsStale()) {
+	if t.isShown() {
 		t.want.pass.fenceDocument(t.want, cause)
 	}
 }

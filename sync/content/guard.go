@@ -31,6 +31,8 @@ type changes struct {
 	missing, missingHidden int
 	// arrived counts the new documents.
 	arrived int
+	// arrivedBeside counts those that other runs in progress have seen.
+	arrivedBeside int
 	// opened and closed count the documents that open to everyone, and that stop being so.
 	opened, closed int
 }
@@ -79,7 +81,7 @@ func (c changes) judgeLoss(v *verdict, side *store.SideState, now time.Time) {
 		arrived += side.Arrived
 	}
 	lost := c.missing - arrived
-	isHeld := !c.force && run.ExceedsGuard(lost, c.visible)
+	isHeld := !c.force && run.ExceedsGuard(lost-c.arrivedBeside, c.visible)
 	// Documents that are hidden already start no hold, but they keep the one that hid them.
 	staysHeld := !c.force && wasHeld && !c.targeted && run.ExceedsGuard(c.missingHidden-arrived, c.visible+c.missingHidden)
 	sourceInDoubt := !c.force && c.targeted && side.Stopped != ""
@@ -100,7 +102,7 @@ func (c changes) judgeLoss(v *verdict, side *store.SideState, now time.Time) {
 		side.MissingAt = now
 	case staysHeld:
 		side.Missing = max(side.Missing, 1)
-	case !c.targeted && c.complete:
+	case !c.targeted && c.complete && !side.MissingAt.After(c.began):
 		side.Missing = 0
 	case side.Missing > 0 && lost < 0 && c.began.Sub(side.MissingAt) < arrivalAfterLoss:
 		side.Missing += lost

@@ -85,6 +85,7 @@ func TestWhatTheGuardsHold(t *testing.T) {
 			{changes: watched(changes{arrived: 40}), want: "keep"},
 			{changes: whole(changes{missingHidden: 40, visible: 141})},
 		},
+		"another run saw them arrive":    {{changes: pushed(changes{missing: 40, arrivedBeside: 40, visible: 181})}},
 		"hidden documents start no hold": {{changes: whole(changes{missing: 1, missingHidden: 2219, visible: 366})}},
 
 		"25 open":               {{changes: whole(changes{opened: 25, restricted: 25})}},
@@ -134,5 +135,16 @@ func TestNothingIsDeletedInPartWhileTheSourceIsStopped(t *testing.T) {
 	v := watched(changes{missing: 1}).judge(&side, time.Now())
 	if v.String() != "hide, keep" {
 		t.Errorf("the verdict is %q", v)
+	}
+}
+
+func TestAnOlderWholeRunDoesNotEraseANewerHold(t *testing.T) {
+	now := time.Now()
+	var side store.SideState
+	watched(changes{missing: 40, visible: 141, began: now}).judge(&side, now)
+	whole(changes{visible: 141, began: now.Add(-time.Minute)}).judge(&side, now)
+	v := whole(changes{missingHidden: 40, visible: 101, began: now.Add(time.Second)}).judge(&side, now)
+	if !v.keepHidden {
+		t.Error("the hidden documents are deleted without --force")
 	}
 }

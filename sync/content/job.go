@@ -201,7 +201,7 @@ func (j *job) compare(ctx context.Context, first *pass) (listed bool, err error)
 // listing of all that is in it.
 func (j *job) scopesToRepeat(first *pass, made []*pass, contested []string) []connectors.Scope {
 	_, fetches := j.session.source.Connector.(connectors.Fetcher)
-	if !fetches || slices.ContainsFunc(contested, isCut) || slices.ContainsFunc(made, (*pass).leftContainerFenced) {
+	if !fetches || len(contested) > maxRechecked || slices.ContainsFunc(contested, isCut) || slices.ContainsFunc(made, (*pass).leftContainerFenced) {
 		return first.scopes
 	}
 	scopes := make([]connectors.Scope, len(contested))

@@ -5,6 +5,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/internal/store"
 )
@@ -57,9 +59,12 @@ type observation struct {
 	needsTokens, needsText bool
 	// readSince says that a read has begun since it was observed.
 	readSince bool
-	// tokenRoom and slowRoom are the bytes that it holds of its pass's.
+	// tokenRoom and slowRoom are the bytes that it holds of its pass's. The second are of slowRoomOf.
 	tokenRoom, slowRoom int64
+	slowRoomOf          *semaphore.Weighted
 
+	// counted says that its pass has noted it as seen.
+	counted bool
 	// counter goes up if something is written for it. It is nil if that is not counted.
 	counter *atomic.Int64
 	wrote   bool
@@ -132,8 +137,9 @@ func (p *pass) compare(o *observation) (was indexed, differs bool) {
 	if p.table.left || o.state == listed && p.listingEnded {
 		return was, false
 	}
-	if o.state == listed {
-		p.noteSeen(o.id)
+	if o.state == listed && !o.counted {
+		o.counted = true
+		p.noteSeen(o)
 	}
 	was, t, isCurrent := p.current(o)
 	if !isCurrent {
@@ -147,7 +153,6 @@ func (p *pass) compare(o *observation) (was indexed, differs bool) {
 	isNew := !was.exists() && o.state == listed
 	switch {
 	case isNew && p.job.request.OnlyIndexed:
-		p.changes.arrived++
 		p.tellOlderPasses(o, was.entry, true)
 	case was.agreesWith(o):
 		p.tellOlderPasses(o, was.entry, false)
@@ -164,6 +169,7 @@ func (p *pass) current(o *observation) (was indexed, t *task, isCurrent bool) {
 	e := p.table.see(o.key)
 	t = p.session.tasks[o.documentID]
 	if p.outdated(o, e, t) {
+		p.recheckIfNarrower(o, e, t)
 		if t != nil {
 			t.follow(o)
 			p.session.advance(t)
@@ -193,14 +199,18 @@ func (p *pass) start(ctx context.Context, o *observation, was indexed) (started 
 	patches := o.waits == noReason && was.needsPatch(o)
 	quick := patches && p.quick.suits(o, was)
 	isSlow := !quick && (o.waits != noReason || was.needsText(o))
-	if isSlow && p.slowRoom.TryAcquire(o.weight()) {
+	o.slowRoomOf = p.readRoom
+	if o.waits != noReason {
+		o.slowRoomOf = p.waitRoom
+	}
+	if isSlow && o.slowRoomOf.TryAcquire(o.weight()) {
 		o.slowRoom = o.weight()
 	} else if isSlow && o.waits == noReason && p.patient {
 		if patches {
 			return false, p.patchThenAwaitRoom(ctx, o, was)
 		}
 		p.noteApplied()
-		if p.slowRoom.Acquire(ctx, o.weight()) != nil {
+		if p.readRoom.Acquire(ctx, o.weight()) != nil {
 			return false, context.Cause(ctx)
 		}
 		o.slowRoom = o.weight()
@@ -228,10 +238,10 @@ func (p *pass) patchThenAwaitRoom(ctx context.Context, o *observation, was index
 	p.hand(&tokensOnly, was, true)
 	p.skippedReads = skipped
 	p.session.mu.Unlock()
-	if p.slowRoom.Acquire(ctx, o.weight()) != nil {
+	if p.readRoom.Acquire(ctx, o.weight()) != nil {
 		return context.Cause(ctx)
 	}
-	p.slowRoom.Release(o.weight())
+	p.readRoom.Release(o.weight())
 	return nil
 }
 
@@ -319,7 +329,9 @@ func (p *pass) counterFor(o *observation, was indexed, skips bool) *atomic.Int64
 func (o *observation) giveRoomBack() {
 	p := o.pass
 	p.tokenRoom.Release(o.tokenRoom)
-	p.slowRoom.Release(o.slowRoom)
+	if o.slowRoom > 0 {
+		o.slowRoomOf.Release(o.slowRoom)
+	}
 	o.tokenRoom = 0
 	o.slowRoom = 0
 	if o.holdsSlot {

@@ -56,16 +56,11 @@ func (p *pass) account(o *observation, was indexed, t *task, skips bool) {
 	if o.state != listed {
 		return
 	}
-	wasListed := was.exists()
-	wasPublic := wasListed && was.access == everyone.fingerprint
+	wasPublic := was.exists() && was.access == everyone.fingerprint
 	if t != nil && t.want.waits != untilCounted && !t.want.dropped {
-		wasListed = t.want.state != gone
-		wasPublic = t.want.tokens.public() && was.exists()
+		wasPublic = was.exists() && t.want.tokens.public()
 	}
-	switch {
-	case !wasListed:
-		p.changes.arrived++
-	case wasPublic && !o.tokens.public():
+	if wasPublic && !o.tokens.public() {
 		p.changes.closed++
 	}
 	if o.waits != untilCounted {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/internal/run"
+	"github.com/aclsync/aclsync/internal/store"
 )
 
 // A date orders passes by when they began. A connector may hold what it has read for any time
@@ -69,6 +70,35 @@ func (p *pass) outdated(o *observation, e entry, t *task) bool {
 		return true
 	}
 	return t != nil && t.want.date > o.date
+}
+
+// maxRechecked is how many documents a pass looks at again one by one. For more, it lists its scopes again.
+const maxRechecked = 2000
+
+// recheckIfNarrower has a document listed once more if an outdated observation may admit fewer than
+// the newer one. The older pass may have come to the document last. The caller holds the lock.
+func (p *pass) recheckIfNarrower(o *observation, e entry, t *task) {
+	admitted := e.access
+	if t != nil {
+		admitted = t.want.tokens.fingerprint
+	}
+	isShown := t != nil && t.want.state == listed || t == nil && e.visible()
+	mayBeNarrower := isShown && o.tokens.fingerprint != admitted && !o.tokens.public()
+	if mayBeNarrower && p.counts && len(p.contested) <= maxRechecked {
+		p.contested = append(p.contested, store.MarkedID(o.id))
+	}
+}
+
+// arrivedBeside counts the new documents that overlapping passes have seen. Where two passes see one
+// move, each may find only a half of it left to do. The caller holds the lock.
+func (p *pass) arrivedBeside() int {
+	arrived := 0
+	for _, other := range p.session.listing {
+		if other.job != p.job && len(other.table.entries) > 0 {
+			arrived += other.changes.arrived
+		}
+	}
+	return arrived
 }
 
 // tellOlderPasses keeps them from writing what they saw of a document before this pass did. If this

@@ -13,7 +13,7 @@ import (
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// A listing runs ahead of the token writes, and of the slow work, by at most so many bytes each.
+// A listing runs ahead of each kind of work by at most so many bytes.
 const maxAheadBytes = 12 << 20
 
 // A pass is one comparison of the source, or some scopes of it, with the index.
@@ -36,10 +36,11 @@ type pass struct {
 	// state is the source's, from just before the pass began.
 	state store.SourceState
 
-	// tokenRoom and slowRoom bound the observations that the pass holds, in bytes.
-	tokenRoom, slowRoom *semaphore.Weighted
-	quick               quickReads
-	fences              fences
+	// These bound, in bytes, the observations that the pass holds: for token writes, for reads, and for
+	// what waits until the listing has ended.
+	tokenRoom, readRoom, waitRoom *semaphore.Weighted
+	quick                         quickReads
+	fences                        fences
 	// hider hides what the source refuses to show, without waiting for the listing's end.
 	hider  chore
 	hiding *semaphore.Weighted
@@ -69,8 +70,12 @@ type pass struct {
 	writeErr error
 	// struggling counts its requests that hang or are being refused. Revocations behind them are fenced.
 	struggling int
+	// slow counts those that only take long. A few of the revocations behind them are fenced.
+	slow int
 	// unsure says that a write by another pass failed in this one's scopes.
 	unsure bool
+	// cutShort says that it left tokens to a further pass, so that only that pass can lift its fences.
+	cutShort bool
 	// complete says that the listing was, apart from its unread scopes.
 	complete bool
 	// reportedApplied keeps noteApplied from being called twice.
@@ -92,7 +97,8 @@ func (j *job) newPass(ctx context.Context, scopes []connectors.Scope) (*pass, er
 		began:     time.Now(),
 		tokenRoom: semaphore.NewWeighted(maxAheadBytes),
 		hiding:    semaphore.NewWeighted(1),
-		slowRoom:  semaphore.NewWeighted(maxAheadBytes),
+		readRoom:  semaphore.NewWeighted(maxAheadBytes),
+		waitRoom:  semaphore.NewWeighted(maxAheadBytes),
 	}
 	p.setScopes(scopes)
 	p.tokenLane.init(p)
@@ -126,7 +132,7 @@ func (j *job) firstPassesFor(ctx context.Context, scopes []connectors.Scope) ([]
 	passes := []*pass{p}
 	found := p.fenceContainers(ctx, scopes)
 	containers, singles := found.split(scopes)
-	if found.large && len(p.scopes) > 0 && len(singles) > 0 {
+	if found.large && len(p.scopes) > 0 && len(singles) > 0 && len(containers) > 0 {
 		small, err := j.newPass(ctx, singles)
 		if err == nil {
 			passes = append(passes, small)
@@ -258,6 +264,9 @@ func (p *pass) makesUpReads() bool { return !p.job.request.OnlyIndexed && p.job.
 // finish follows the pass's reads, which can bring token writes and fences of their own.
 func (p *pass) finish(ctx context.Context) error {
 	err := p.storeFences(ctx)
+	if err == nil {
+		err = p.liftLate(ctx)
+	}
 	p.abandonFences()
 	p.session.mu.Lock()
 	defer p.session.mu.Unlock()

@@ -223,7 +223,9 @@ func (s *Session) accept(o *observation, r reading) bool {
 		p.contested = append(p.contested, store.MarkedID(o.id))
 	}
 	if isNewest {
-		o.fenced = o.fenced && o.tokens.fingerprint == r.text.tokens.fingerprint
+		if o.tokens.fingerprint != r.text.tokens.fingerprint {
+			o.seenAgain()
+		}
 		o.document = r.opened.document
 		o.content = r.opened.content
 		o.tokens = r.text.tokens
@@ -235,7 +237,14 @@ func (s *Session) accept(o *observation, r reading) bool {
 func (o *observation) lose(state presence) {
 	o.state = state
 	o.tokens = nobody
+	o.seenAgain()
+}
+
+// seenAgain follows a read that found other permissions than the listing did.
+func (o *observation) seenAgain() {
 	o.fenced = false
+	o.seenAt = time.Now()
+	o.awaitTokens()
 }
 
 // fail counts a document as failed, and not as written. The caller holds the lock.

@@ -8,12 +8,17 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/internal/cluster"
-	"github.com/aclsync/aclsync/internal/store"
 )
 
 const (
 	// fenceAfterFailures is how often a request may fail before its revocations are fenced instead.
 	fenceAfterFailures = 2
+	// slowAfter is how long a revocation may wait for the cluster before its document is fenced.
+	slowAfter = 400 * time.Millisecond
+	// A request that takes this long counts as failing. A whole pass would then have the source
+	// refused, so it waits longer.
+	hungAfter      = 3 * time.Second
+	wholeHungAfter = 10 * time.Second
 	// answerGrace is how long a run that is told to stop waits for the answer to a write. Otherwise
 	// the write could land after the next holder of the lease has compared the document.
 	answerGrace = 2 * time.Second
@@ -23,6 +28,7 @@ const (
 
 var (
 	errContested = errors.New("something else wrote the document, so it is being read again")
+	errSlow      = errors.New("the cluster is slow to take the write")
 	errStruggles = errors.New("the cluster does not take the write")
 )
 
@@ -167,7 +173,22 @@ func (p *pass) send(writes []*write) {
 // again, the pass's revocations are fenced until done is called.
 func (p *pass) sendingContext(writes []*write) (ctx context.Context, done func()) {
 	s := p.session
-	var struggles, answered bool
+	var isSlow, struggles, answered bool
+	slow := time.AfterFunc(slowAfter, func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if answered {
+			return
+		}
+		isSlow = true
+		p.slow++
+		for _, t := range s.tasks {
+			concerned := t.want.pass == p || t.put != nil && t.put.text.by.pass == p
+			if concerned && t.isShown() {
+				t.want.pass.fenceSlow(t.want)
+			}
+		}
+	})
 	struggle := func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -184,8 +205,9 @@ func (p *pass) sendingContext(writes []*write) (ctx context.Context, done func()
 
 	ctx, cancel := context.WithCancel(context.WithoutCancel(p.job.ctx))
 	stopGrace := context.AfterFunc(p.job.ctx, func() { time.AfterFunc(answerGrace, cancel) })
-	hung := time.AfterFunc(store.RefuseAfter, struggle)
+	hung := time.AfterFunc(p.hungAfter(), struggle)
 	return cluster.OnRetry(ctx, fenceAfterFailures, struggle), func() {
+		slow.Stop()
 		hung.Stop()
 		stopGrace()
 		cancel()
@@ -195,7 +217,17 @@ func (p *pass) sendingContext(writes []*write) (ctx context.Context, done func()
 		if struggles {
 			p.struggling--
 		}
+		if isSlow {
+			p.slow--
+		}
 	}
+}
+
+func (p *pass) hungAfter() time.Duration {
+	if len(p.scopes) == 0 {
+		return wholeHungAfter
+	}
+	return hungAfter
 }
 
 // untilRunEnds lets no further attempt out once the run has been told to stop.
@@ -292,7 +324,7 @@ func (s *Session) written(w *write) {
 // noteRevoked has a revocation made searchable without waiting for the listing's end. The caller
 // holds the lock.
 func (p *pass) noteRevoked() {
-	p.fences.revoked = true
+	p.fences.revoked++
 	j := p.job
 	j.refresher.ask(refreshEvery, func() { _ = p.makeSearchable(j.ctx) }) // The pass's own call reports a failure.
 }
@@ -304,13 +336,22 @@ func (p *pass) makeSearchable(ctx context.Context) error {
 	fence := func(err error) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		if p.fences.revoked && ctx.Err() == nil {
+		if p.fences.revoked > p.fences.searchable && ctx.Err() == nil {
 			p.fenceScopes(err, time.Now())
 		}
 	}
+	s.mu.Lock()
+	revoked := p.fences.revoked
+	s.mu.Unlock()
+	hung := time.AfterFunc(p.hungAfter(), func() { fence(errStruggles) })
 	err := p.job.refresh(cluster.OnRetry(ctx, fenceAfterFailures, func() { fence(errStruggles) }))
+	hung.Stop()
 	if err != nil {
 		fence(err)
+		return err
 	}
-	return err
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	p.fences.searchable = max(p.fences.searchable, revoked)
+	return nil
 }

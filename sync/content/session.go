@@ -41,6 +41,8 @@ type Session struct {
 	listing []*pass
 	// urgent has the targeted jobs whose revocations are not in force yet.
 	urgent []*job
+	// slowFences counts the documents that are fenced because their writes take long.
+	slowFences int
 	// tasks has the documents that are being worked on, by `_id`.
 	tasks map[string]*task
 }

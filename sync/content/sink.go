@@ -67,8 +67,12 @@ func (p *pass) Document(d connectors.Document) error {
 }
 
 // noteSeen remembers that the listing has a document. The caller holds the lock.
-func (p *pass) noteSeen(id string) {
+func (p *pass) noteSeen(o *observation) {
+	id := o.id
 	p.seen = true
+	if !p.table.wasLoaded(o.key) {
+		p.changes.arrived++
+	}
 	folder := id[:max(strings.LastIndexByte(id, '/'), 0)]
 	if folder == p.lastFolder || len(p.table.entries) == 0 {
 		return

@@ -84,6 +84,9 @@ func (t *table) find(k key) *entry {
 	return &t.entries[i]
 }
 
+// wasLoaded reports whether the index held a document as the pass began.
+func (t *table) wasLoaded(k key) bool { return t.later[k] == nil && t.find(k) != nil }
+
 // see returns a document's entry, and notes that the pass has observed it.
 func (t *table) see(k key) entry {
 	e := t.find(k)
@@ -128,8 +131,9 @@ func (p *pass) loadTable(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	var counted changes
 	for _, e := range entries {
-		p.changes.countIndexed(e)
+		counted.countIndexed(e)
 	}
 	if p.first {
 		p.job.tally.Expected.Add(int64(len(entries)))
@@ -137,6 +141,7 @@ func (p *pass) loadTable(ctx context.Context) error {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	p.changes = counted
 	p.table.entries = entries
 	for k, later := range p.table.later {
 		delete(p.table.later, k)

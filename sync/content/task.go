@@ -138,8 +138,10 @@ func (s *Session) advance(t *task) {
 	if t.text != nil && want.state != listed && t.put == nil {
 		t.dropText()
 	}
-	if want.pass.struggling > 0 {
+	if want.pass.struggling > 0 || t.put != nil && t.put.text.by.pass.struggling > 0 {
 		t.fenceIfShown(errStruggles)
+	} else if t.waitsForSlowWrite() && t.isShown() {
+		want.pass.fenceSlow(want)
 	}
 	if patchDue && t.patch == nil && !want.quick && !want.patchQueued {
 		want.patchQueued = true
@@ -165,6 +167,10 @@ func (s *Session) advance(t *task) {
 		}
 		return isDone
 	})
+}
+
+func (t *task) waitsForSlowWrite() bool {
+	return t.want.pass.slow > 0 || t.put != nil && t.put.text.by.pass.slow > 0
 }
 
 // textDue reports whether the task goes on for the sake of the document's text.
@@ -226,6 +232,7 @@ func (s *Session) endTask(t *task) {
 			p.writeErr = t.err
 		case lookAgain:
 			p.contested = append(p.contested, store.MarkedID(t.id))
+			p.cutShort = true
 		case textLeft && o.needsText && o != want && p.job != want.pass.job:
 			p.job.unfinished = true
 		}
@@ -240,6 +247,10 @@ func (s *Session) endTask(t *task) {
 			p.table.set(t.documentID, t.id, t.stored.entry, flagUnknown)
 		}
 		p.unsure = p.unsure || t.err != nil
+		readFailed := textLeft && want.mayRead && !want.dropped
+		if readFailed && p.job.answersForAll && p.job != want.pass.job {
+			p.job.unfinished = true
+		}
 	}
 }
 
