@@ -32,6 +32,9 @@ func (s *sourceSuite) checkAll(t *testing.T) {
 	if fetcher, ok := s.Source.(connectors.Fetcher); ok {
 		s.checkFetcher(t, fetcher)
 	}
+	if reader, ok := s.Source.(connectors.ContainerReader); ok && len(s.want) > 0 {
+		s.checkContainerReader(t, reader, sink)
+	}
 	if checker, ok := s.Source.(connectors.AccessChecker); ok && s.Holder != nil {
 		s.checkVerdicts(t, checker)
 	}
@@ -54,6 +57,9 @@ func (s *sourceSuite) checkListing(t *testing.T, sink *Recorder, err error, scop
 		if err := errors.Join(s.wellFormed(d), s.opensTo(d, s.want[id].readers)); err != nil {
 			t.Errorf("listed %s: %v", id, err)
 		}
+	}
+	if err := errors.Join(sink.containersCameFirst(), containersBound(sink.Containers, sink.Documents)); err != nil {
+		t.Errorf("listing %v: %v", scopes, err)
 	}
 }
 

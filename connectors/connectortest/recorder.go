@@ -22,10 +22,15 @@ type Recorder struct {
 	Repeated  []string
 	Refusals  map[connectors.Scope]error
 	Faults    []error
+	// Containers are in the order in which they were reported.
+	Containers []connectors.Container
 	// Warnings are each a place, a colon and a message.
 	Warnings []string
 
 	mu sync.Mutex
+	// order has the ids as they came, and documentsBefore how many of them came before each container.
+	order           []string
+	documentsBefore []int
 }
 
 // Document implements connectors.Sink.
@@ -39,10 +44,19 @@ func (r *Recorder) Document(d connectors.Document) error {
 		r.Repeated = append(r.Repeated, d.ID)
 	}
 	r.Documents[d.ID] = d
+	r.order = append(r.order, d.ID)
 	if r.OnDocument == nil {
 		return nil
 	}
 	return r.OnDocument(d)
+}
+
+// Container implements connectors.ContainerSink.
+func (r *Recorder) Container(c connectors.Container) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.Containers = append(r.Containers, c)
+	r.documentsBefore = append(r.documentsBefore, len(r.order))
 }
 
 // Refused implements connectors.Sink.
@@ -79,6 +93,13 @@ func (r *Recorder) accountsFor(id string) bool {
 			return true
 		}
 	}
+	for _, fault := range r.Faults {
+		// As in the sync, only the error itself can have a scope.
+		scoped, hasScope := fault.(*connectors.ScopeError) //nolint:errorlint
+		if !hasScope || scoped.Scope.ID == "" || scoped.Scope.Contains(id) {
+			return true
+		}
+	}
 	_, listed := r.Documents[id]
-	return listed || len(r.Faults) > 0
+	return listed
 }

@@ -212,6 +212,9 @@ func (s *sourceSuite) checkBroken(t *testing.T) {
 			t.Error("Changes says that nothing changed, which it cannot know")
 		}
 	}
+	if reader, ok := s.Source.(connectors.ContainerReader); ok {
+		s.checkBrokenContainers(t, reader)
+	}
 	id := s.ids[0]
 	if _, _, err := s.open(t.Context(), s.listed[id]); errors.Is(err, connectors.ErrGone) {
 		t.Errorf("Open says that %s is gone, which it cannot know", id)

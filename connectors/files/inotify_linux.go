@@ -28,6 +28,8 @@ type event struct {
 	watch watchID
 	mask  uint32
 	name  string
+	// after is a time before the event.
+	after time.Time
 }
 
 func (e event) is(mask uint32) bool { return e.mask&mask != 0 }
@@ -36,6 +38,8 @@ func (e event) is(mask uint32) bool { return e.mask&mask != 0 }
 type notifier struct {
 	inotify, mounts int
 	buffer          []byte
+	// emptied is a time before every event that has not been read yet.
+	emptied time.Time
 }
 
 func newNotifier() (*notifier, error) {
@@ -48,7 +52,7 @@ func newNotifier() (*notifier, error) {
 		closeFD(inotify)
 		return nil, fmt.Errorf("watch %s: %w", mountTable, err)
 	}
-	return &notifier{inotify, mounts, make([]byte, 64<<10)}, nil
+	return &notifier{inotify: inotify, mounts: mounts, buffer: make([]byte, 64<<10), emptied: time.Now()}, nil
 }
 
 func (n *notifier) close() {
@@ -71,21 +75,27 @@ func (n *notifier) wait(limit time.Duration) (_ iter.Seq[event], remounted bool,
 	if _, err := unix.Poll(fds, int(limit.Milliseconds())); err != nil && !errors.Is(err, unix.EINTR) {
 		return nil, false, fmt.Errorf("wait for inotify: %w", err)
 	}
+	after := n.emptied
+	began := time.Now()
 	size, err := unix.Read(n.inotify, n.buffer)
 	if err != nil && !errors.Is(err, unix.EAGAIN) && !errors.Is(err, unix.EINTR) {
 		return nil, false, fmt.Errorf("read inotify: %w", err)
 	}
-	return parseEvents(n.buffer[:max(size, 0)]), fds[1].Revents != 0, nil
+	hadRoomForMore := size+unix.SizeofInotifyEvent+unix.NAME_MAX+1 <= len(n.buffer)
+	if hadRoomForMore && !errors.Is(err, unix.EINTR) {
+		n.emptied = began
+	}
+	return parseEvents(n.buffer[:max(size, 0)], after), fds[1].Revents != 0, nil
 }
 
 // parseEvents reads records of a watch, a mask, a cookie and a length, each followed by a padded name.
-func parseEvents(data []byte) iter.Seq[event] {
+func parseEvents(data []byte, after time.Time) iter.Seq[event] {
 	return func(yield func(event) bool) {
 		word := binary.NativeEndian.Uint32
 		for len(data) >= unix.SizeofInotifyEvent {
 			end := unix.SizeofInotifyEvent + word(data[12:])
 			name := unix.ByteSliceToString(data[unix.SizeofInotifyEvent:end])
-			if !yield(event{watch: watchID(word(data)), mask: word(data[4:]), name: name}) {
+			if !yield(event{watch: watchID(word(data)), mask: word(data[4:]), name: name, after: after}) {
 				return
 			}
 			data = data[end:]

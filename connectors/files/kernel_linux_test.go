@@ -69,6 +69,40 @@ func TestKnownVerdictsOfTheKernel(t *testing.T) {
 	}
 }
 
+// wantPassesAsInTheKernel expects an account to pass a folder's container if it can search the folder.
+func wantPassesAsInTheKernel(t *testing.T, a testbed.Account, root string, folders []connectors.Container) {
+	t.Helper()
+	searchable := make([]bool, len(folders))
+	a.Do(t, func() {
+		for i, c := range folders {
+			_, err := os.Stat(root + "/" + c.Scope.ID + "/.")
+			searchable[i] = err == nil
+		}
+	})
+	for i, c := range folders {
+		if allows(connectors.Document{Policy: c.Policy}, principals(a)...) != searchable[i] {
+			t.Fatalf("the kernel says %t for %+v in %q, and its container does not", searchable[i], a, c.Scope.ID)
+		}
+	}
+}
+
+func TestAFolderThatTheCrawlerIsRefusedIsClosed(t *testing.T) {
+	f := newFixture(t, "open/file", "closed/inner/file", "unlistable/file", "unsearchable/file")
+	f.chmod("closed", 0o700)
+	f.chmod("unlistable", 0o711)
+	f.chmod("unsearchable", 0o744)
+	var open, closed []string
+	crawler.Do(t, func() { open, closed = f.containers("open", "closed", "closed/inner", "unlistable", "unsearchable") })
+	if !slices.Equal(open, []string{"open"}) || len(closed) != 4 {
+		t.Errorf("open %q, closed %q", open, closed)
+	}
+	f.chmod(".", 0o700)
+	crawler.Do(t, func() { open, closed = f.containers("", "open") })
+	if len(open) > 0 || len(closed) != 2 {
+		t.Errorf("with the root refused: open %q, closed %q", open, closed)
+	}
+}
+
 func TestRandomTreesAgreeWithTheKernel(t *testing.T) {
 	uids, gids := []uint32{0, 1001, 1002, 1003}, []uint32{0, 51, 52, 53}
 	var accounts []testbed.Account
@@ -107,7 +141,9 @@ func TestRandomTreesAgreeWithTheKernel(t *testing.T) {
 					}
 					previous[id] = reading{listed.Version, text}
 				}
+				folders := f.wantContainersAsListed(sink)
 				for _, a := range accounts {
+					wantPassesAsInTheKernel(t, a, tree.Root, folders)
 					want, holds := a.Readable(t, tree.Root, files), principals(a)
 					got := slices.DeleteFunc(slices.Clone(files), func(id string) bool { return !allows(sink.Documents[id], holds...) })
 					if !slices.Equal(got, want) {

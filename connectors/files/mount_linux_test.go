@@ -158,6 +158,17 @@ func TestFaultsOfTheFileSystem(t *testing.T) {
 				(sink.Documents[listed.ID].ID != "") != (c.list == complete) || sink.Documents["top"].ID == "" {
 				t.Errorf("listed %q with faults %v and refusals %v, want %s", sink.IDs(), sink.Faults, sink.Refusals, c.list)
 			}
+			for _, err := range sink.Faults {
+				scoped, _ := errors.AsType[*connectors.ScopeError](err)
+				if scoped == nil || !scoped.Scope.Contains(listed.ID) || scoped.Scope.Contains("top") {
+					t.Errorf("the fault %#v is not limited to what could not be listed", err)
+				}
+			}
+			open, closed := f.containers("folder")
+			isUnreadable := c.name == "folder" && c.operation != "list"
+			if len(closed) > 0 || (len(open) == 0) != isUnreadable {
+				t.Errorf("the containers %q are open, and %q closed", open, closed)
+			}
 			_, _, err := f.read(listed)
 			if (err == nil) != (c.open == complete) || errors.Is(err, connectors.ErrRefused) != (c.open == refused) || errors.Is(err, connectors.ErrGone) {
 				t.Errorf("Open returned %v, want %s", err, c.open)

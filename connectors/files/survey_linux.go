@@ -38,12 +38,15 @@ type link struct {
 }
 
 // survey makes the watches match what is on the disk, and sends a hint for whatever was not watched
-// before. It reports whether it sent a hint for the whole source.
-func (w *watcher) survey() (hintedAll bool) {
+// before. The first survey ends with a hint for the whole source.
+func (w *watcher) survey() {
 	began := time.Now()
 	w.watchErr = nil
+	w.unseen.beginSearch()
+	defer w.unseen.endSearch()
 	root, err := w.source.openListableRoot()
 	rootState := rootStateOf(root, err)
+	isFirst := w.rootState == ""
 	moved := rootState != w.rootState
 	w.rootState = rootState
 	if err != nil {
@@ -53,12 +56,22 @@ func (w *watcher) survey() (hintedAll bool) {
 		w.replaceTop(noWatch)
 		w.watchAbove(nil)
 		w.newLink = false
-		return false
+		if moved {
+			w.hint(w.top.scope())
+		}
+		return
 	}
 	defer root.close()
 	w.rootPath = root.path
-	w.mounts = w.relevantMounts()
-	w.watchAbove(w.foldersAbove(root))
+	mounts := w.relevantMounts()
+	above := w.foldersAbove(root)
+	// No event or later look will show what has changed around the root since the last survey.
+	surroundingsChanged := moved || mounts != w.mounts || !slices.Equal(above, w.above)
+	w.mounts = mounts
+	w.watchAbove(above)
+	if surroundingsChanged && !isFirst {
+		w.hint(w.top.scope())
+	}
 	id, err := w.add(root.fd, folderEvents)
 	w.fail(w.top, err)
 	fresh := id != w.top.watch
@@ -71,17 +84,18 @@ func (w *watcher) survey() (hintedAll bool) {
 	}
 	w.newLink = false
 	w.nextLinkSurvey = time.Now().Add(restAfterSurvey * time.Since(began))
-	if fresh {
+	if fresh || isFirst {
 		w.hint(w.top.scope())
 	}
-	return fresh
 }
 
 func (w *watcher) replaceTop(id watchID) {
 	old := w.top
+	w.mu.Lock()
 	w.top = &watchedPath{watch: id, isFolder: true}
 	// This comes first, since the new root may have been a folder of the old one.
 	w.watchedPaths[id] = append(w.watchedPaths[id], w.top)
+	w.mu.Unlock()
 	w.drop(old)
 }
 
@@ -105,14 +119,16 @@ func (w *watcher) foldersAbove(root folder) (ids []watchID) {
 
 func (w *watcher) watchAbove(ids []watchID) {
 	old := w.above
+	w.mu.Lock()
 	w.above = ids
+	w.mu.Unlock()
 	for _, id := range old {
 		w.release(id)
 	}
 }
 
-// revisit is survey for one entry. With announce, it hints what was not watched before.
-func (w *watcher) revisit(parent *watchedPath, name string, announce bool) {
+// revisit is survey for one entry.
+func (w *watcher) revisit(parent *watchedPath, name string) {
 	root, err := w.source.openRoot()
 	if err != nil {
 		w.stale = true
@@ -120,7 +136,7 @@ func (w *watcher) revisit(parent *watchedPath, name string, announce bool) {
 	}
 	defer root.close()
 	err = w.source.descend(root, path.Join(parent.below, name), func(f folder, _ string) error {
-		w.surveyEntry(parent, f, name, announce)
+		w.surveyEntry(parent, f, name, true)
 		return nil
 	})
 	if err != nil {
@@ -155,7 +171,10 @@ func (w *watcher) surveyEntry(parent *watchedPath, f folder, name string, announ
 	}
 	var stat unix.Stat_t
 	_, err := uninterrupted(func() (int, error) { return 0, unix.Fstatat(f.fd, name, &stat, unix.AT_SYMLINK_NOFOLLOW) })
-	node := inode{mode: stat.Mode}
+	node := inode{mode: stat.Mode, ctime: stat.Ctim}
+	if announce && node.isFile() && w.unseen.mayInclude(node) && filter.Includes(below) {
+		w.hint(connectors.Scope{ID: idOf(below)})
+	}
 	// A hard link or a mounted file can be changed without an event in this folder.
 	hasOtherNames := stat.Nlink > 1 || uint64(stat.Dev) != f.device
 	switch {
@@ -235,7 +254,9 @@ func (w *watcher) place(parent *watchedPath, name string, id watchID, isFolder b
 	}
 	s := &watchedPath{below: path.Join(parent.below, name), isFolder: isFolder, watch: id, parent: parent}
 	// This comes first, since the folder may have been moved up from inside the old one.
+	w.mu.Lock()
 	w.watchedPaths[id] = append(w.watchedPaths[id], s)
+	w.mu.Unlock()
 	w.drop(old)
 	if parent.children == nil {
 		parent.children = map[string]*watchedPath{}
@@ -256,7 +277,9 @@ func (w *watcher) drop(s *watchedPath) {
 	if s.parent != nil {
 		delete(s.parent.children, path.Base(s.below))
 	}
+	w.mu.Lock()
 	w.watchedPaths[s.watch] = slices.DeleteFunc(w.watchedPaths[s.watch], func(other *watchedPath) bool { return other == s })
+	w.mu.Unlock()
 	w.release(s.watch)
 }
 
@@ -265,7 +288,9 @@ func (w *watcher) release(id watchID) {
 	if len(w.watchedPaths[id]) > 0 {
 		return
 	}
+	w.mu.Lock()
 	delete(w.watchedPaths, id)
+	w.mu.Unlock()
 	if !slices.Contains(w.above, id) {
 		w.notifier.remove(id)
 	}

@@ -5,11 +5,12 @@ import (
 	"fmt"
 	"os"
 	"path"
-	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
 	"github.com/aclsync/aclsync/connectors"
@@ -37,6 +38,10 @@ func (s *source) Watch(ctx context.Context, changed func(connectors.Hint)) error
 
 // A watcher turns the kernel's events into hints. An event only says where to look: by the time
 // it is read, the name may stand for something else.
+//
+// The listener (listen_linux.go) hints each event at once, and never touches the tree. The surveyor,
+// in a goroutine of its own, keeps the watches in step with the disk, which can take long. It hints
+// again whatever it newly watches, so that a fetch sees any change that the watches missed.
 type watcher struct {
 	source   *source
 	ctx      context.Context
@@ -45,21 +50,29 @@ type watcher struct {
 	// add is the notifier's, and rescanEvery the constant, except in tests.
 	add         func(fd int, mask uint32) (watchID, error)
 	rescanEvery time.Duration
+	// wake tells the surveyor that there is news.
+	wake chan struct{}
 
+	// mu guards news, and the three fields after it. Only the surveyor changes those, so it reads them without the lock.
+	mu   sync.Mutex
+	news news
 	// top is the root's watched path, and above has the watches on the folders that lead to it.
 	top          *watchedPath
 	above        []watchID
 	watchedPaths map[watchID][]*watchedPath
+
+	// The rest is the surveyor's.
+
 	// links are the files that a survey has yet to watch.
 	links  []link
 	buffer []byte
-
 	// rootPath, rootState and mounts are as the last survey found them.
 	rootPath, rootState, mounts string
 	// stale says that any document may have changed.
 	stale bool
 	// newLink says that a file has gained a name, and that its other names are not known.
 	newLink bool
+	unseen  unseenChanges
 	// watchErr is why something lacks a watch that it should have.
 	watchErr error
 	warned   bool
@@ -69,28 +82,25 @@ type watcher struct {
 
 func (s *source) newWatcher(ctx context.Context, n *notifier, changed func(connectors.Hint)) *watcher {
 	return &watcher{
-		source: s, ctx: ctx, notifier: n, changed: changed, add: n.add, rescanEvery: rescanEvery,
-		top: &watchedPath{watch: noWatch, isFolder: true}, watchedPaths: map[watchID][]*watchedPath{}, buffer: make([]byte, 32<<10),
+		source:       s,
+		ctx:          ctx,
+		notifier:     n,
+		changed:      changed,
+		add:          n.add,
+		rescanEvery:  rescanEvery,
+		wake:         make(chan struct{}, 1),
+		top:          &watchedPath{watch: noWatch, isFolder: true},
+		watchedPaths: map[watchID][]*watchedPath{},
+		buffer:       make([]byte, 32<<10),
 	}
 }
 
 func (w *watcher) run() error {
-	if !w.survey() {
-		w.hint(w.top.scope())
-	}
-	w.rescanned = time.Now()
-	for w.ctx.Err() == nil {
-		w.warnOfMissingWatches()
-		events, remounted, err := w.notifier.wait(lookEvery)
-		if err != nil {
-			return err
-		}
-		for e := range events {
-			w.handle(e)
-		}
-		w.catchUp(remounted)
-	}
-	return w.ctx.Err()
+	var both *errgroup.Group
+	both, w.ctx = errgroup.WithContext(w.ctx)
+	both.Go(w.listen)
+	both.Go(w.keepWatches)
+	return both.Wait()
 }
 
 func (w *watcher) hint(scope connectors.Scope) {
@@ -101,61 +111,63 @@ func (w *watcher) hint(scope connectors.Scope) {
 	}
 }
 
-func (w *watcher) handle(e event) {
-	if e.is(unix.IN_Q_OVERFLOW) {
-		w.source.log.Warn("changes came faster than they were read, so the whole source is scanned again; " +
-			"raise the sysctl fs.inotify.max_queued_events if this is frequent")
-		w.stale = true
-		return
-	}
-	if e.name == "" && (e.watch == w.top.watch || slices.Contains(w.above, e.watch)) {
-		w.stale = true
-		return
-	}
-	for _, s := range slices.Clone(w.watchedPaths[e.watch]) {
-		switch {
-		case s.dropped:
-		case e.name != "":
-			w.handleEntry(s, e)
-		case e.is(fileEvents):
-			// The parent folder gets no event for a change to a mount point, or for one made through another hard link.
-			w.hint(s.scope())
-			if s.denied {
-				w.revisit(s.parent, path.Base(s.below), true)
-			}
+// keepWatches is the surveyor.
+func (w *watcher) keepWatches() error {
+	w.survey()
+	w.rescanned = time.Now()
+	ticker := time.NewTicker(lookEvery)
+	defer ticker.Stop()
+	for {
+		w.warnOfMissingWatches()
+		select {
+		case <-w.ctx.Done():
+			return w.ctx.Err()
+		case <-w.wake:
+		case <-ticker.C:
 		}
+		latest := w.takeNews()
+		for _, s := range latest.sightings {
+			w.follow(s)
+		}
+		w.catchUp(latest)
 	}
 }
 
-func (w *watcher) handleEntry(parent *watchedPath, e event) {
-	below := path.Join(parent.below, e.name)
-	isFolder := e.is(unix.IN_ISDIR)
-	filter := w.source.filter
-	if isFolder && !filter.Enters(below) {
+// follow brings the watches in step with one event.
+func (w *watcher) follow(s sighting) {
+	w.unseen.note(s)
+	if s.at.dropped || w.ctx.Err() != nil {
 		return
 	}
-	if !isFolder && !filter.Selects(below) {
-		return
+	if s.name == "" {
+		// A change of permissions may have opened what we were refused.
+		if s.at.denied {
+			w.revisit(s.at.parent, path.Base(s.at.below))
+		}
+	} else {
+		isWatched := s.at.children[s.name] != nil
+		arrived := s.is(unix.IN_CREATE | unix.IN_MOVED_TO)
+		watchedNameChanged := s.is(nameEvents) && isWatched
+		mayHaveBecomeReadable := s.is(unix.IN_ISDIR) && s.is(unix.IN_ATTRIB) && !isWatched
+		if arrived || watchedNameChanged || mayHaveBecomeReadable {
+			w.revisit(s.at, s.name)
+		}
 	}
-	child := parent.children[e.name]
-	arrived := e.is(unix.IN_CREATE | unix.IN_MOVED_TO)
-	watchedNameChanged := e.is(nameEvents) && child != nil
-	mayHaveBecomeReadable := isFolder && e.is(unix.IN_ATTRIB) && child == nil
-	// The watches are added before the hint is sent, so that its fetch sees any change that they missed.
-	if arrived || watchedNameChanged || mayHaveBecomeReadable {
-		w.revisit(parent, e.name, false)
+	if w.newLink {
+		w.newLink = false
+		w.unseen.suspect(s.after)
 	}
-	w.hint(connectors.Scope{ID: idOf(below), Tree: isFolder})
 }
 
 // catchUp does what concerns the whole tree, once for a batch of events.
-func (w *watcher) catchUp(remounted bool) {
+func (w *watcher) catchUp(latest news) {
 	now := time.Now()
-	if remounted || now.Sub(w.looked) >= lookEvery {
+	w.unseen.age(now)
+	if latest.remounted || now.Sub(w.looked) >= lookEvery {
 		w.looked = now
 		root, err := w.source.openListableRoot()
 		rootChanged := rootStateOf(root, err) != w.rootState
-		mountsChanged := remounted && w.relevantMounts() != w.mounts
+		mountsChanged := latest.remounted && w.relevantMounts() != w.mounts
 		if rootChanged || mountsChanged {
 			w.stale = true
 		}
@@ -164,6 +176,7 @@ func (w *watcher) catchUp(remounted bool) {
 		}
 	}
 	rescanDue := w.watchErr != nil && now.Sub(w.rescanned) >= w.rescanEvery
+	linkSurveyDue := !w.unseen.since.IsZero() && now.After(w.nextLinkSurvey)
 	switch {
 	case w.stale || rescanDue:
 		// A revocation need not wait for the survey, which hints whatever it newly watches.
@@ -171,7 +184,7 @@ func (w *watcher) catchUp(remounted bool) {
 		w.rescanned = now
 		w.hint(w.top.scope())
 		w.survey()
-	case w.newLink && now.After(w.nextLinkSurvey):
+	case latest.needsSurvey || linkSurveyDue:
 		w.survey()
 	}
 }

@@ -125,6 +125,18 @@ func (m *mirror) drain() (ids []string) {
 	return ids
 }
 
+// awaitSurveyor returns when the watches are in step with every change so far. A new folder is
+// hinted once when it is made, and once more when it is watched.
+func (m *mirror) awaitSurveyor() {
+	m.t.Helper()
+	mark := connectors.Scope{ID: fmt.Sprint("mark", time.Now().UnixNano()), Tree: true}
+	must(m.t, os.Mkdir(m.abs(mark.ID), 0o755))
+	m.until("the watch on the mark", func() bool {
+		others := func(h connectors.Hint) bool { return !slices.Contains(h.Scopes, mark) }
+		return len(slices.DeleteFunc(slices.Clone(m.seen), others)) == 2
+	})
+}
+
 // unseen makes changes while the watch is kept from reading events.
 func (m *mirror) unseen(change func()) {
 	m.pause.Lock()
@@ -197,6 +209,7 @@ func TestWatchIsQuiet(t *testing.T) {
 	must(t, os.Symlink(outer.abs("outside"), f.abs("link")))
 	m := f.mirror(f.Watch)
 	must(t, os.Rename(f.abs("leaves"), outer.abs("left")))
+	m.awaitSurveyor()
 	m.drain()
 
 	for _, d := range f.list().Documents {
