@@ -34,7 +34,9 @@ func TestARefusedLogin(t *testing.T) {
 	f, r := newFixture(t), newRelay(t)
 	s := f.source(r.option, as(f.domain.User(t, "crawler").Login(), true), func(s *settings, _ *connectors.Env) { s.Password = config.NewSecret(password) })
 	sink := &connectortest.Recorder{}
-	err := s.List(t.Context(), sink)
+	_, err := s.Containers(t.Context(), []connectors.Scope{wholeSource})
+	wantError(t, err, "refused the login")
+	err = s.List(t.Context(), sink)
 	wantError(t, err, "refused the login", "-crawler", "check username and password")
 	if strings.Contains(fmt.Sprint(err), password) || len(sink.Refusals) > 0 {
 		t.Errorf("error %v, refusals %v", err, sink.Refusals)
@@ -77,6 +79,26 @@ func TestReconnection(t *testing.T) {
 	sink = &connectortest.Recorder{}
 	if err := s.List(t.Context(), sink); err == nil && len(sink.Faults) == 0 {
 		t.Error("a listing that was cut every time claims to be complete")
+	}
+}
+
+func TestAFolderThatCannotBeListedIsAFaultOfItsScope(t *testing.T) {
+	f, r := newFixture(t), newRelay(t)
+	f.put("bad/unlucky", "good/file")
+	s := f.source(r.option)
+	r.intercept(func(message []byte) bool {
+		return command(message) != queryDirectory || !bytes.Contains(message, []byte("u\x00n\x00l\x00u\x00c\x00k\x00y"))
+	})
+	for asked, want := range map[connectors.Scope]connectors.Scope{
+		wholeSource:         {ID: "bad", Tree: true},
+		{ID: "bad/unlucky"}: {ID: "bad/unlucky"},
+	} {
+		sink := &connectortest.Recorder{}
+		must(t, s.Fetch(t.Context(), []connectors.Scope{asked}, sink))
+		scoped, _ := errors.AsType[*connectors.ScopeError](errors.Join(sink.Faults...))
+		if len(sink.Faults) != 1 || scoped == nil || scoped.Scope != want {
+			t.Errorf("fetching %v gives the faults %#v, want one for %v", asked, sink.Faults, want)
+		}
 	}
 }
 

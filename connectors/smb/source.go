@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"sync/atomic"
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/identity"
@@ -22,13 +23,17 @@ type source struct {
 	askShare func(caller, location) ([]byte, error)
 	// A listing waits for its documents to be read, so the two must not wait for each other's connections.
 	listing, reading *pool
+	// loginJustRefused keeps the listing that follows Containers from trying the password again.
+	// Twice the logins would lock the account twice as soon.
+	loginJustRefused atomic.Bool
 }
 
 var (
-	_ connectors.Source     = (*source)(nil)
-	_ connectors.Fetcher    = (*source)(nil)
-	_ connectors.Vocabulary = (*source)(nil)
-	_ io.Closer             = (*source)(nil)
+	_ connectors.Source          = (*source)(nil)
+	_ connectors.Fetcher         = (*source)(nil)
+	_ connectors.Vocabulary      = (*source)(nil)
+	_ connectors.ContainerReader = (*source)(nil)
+	_ io.Closer                  = (*source)(nil)
 )
 
 // Kinds implements connectors.Vocabulary.

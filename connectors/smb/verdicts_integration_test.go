@@ -113,6 +113,11 @@ func TestTheSharesOwnList(t *testing.T) {
 			if server != want || ours != want {
 				t.Errorf("%+v: the server says %t and the policy %t, want %t", entries, server, ours, want)
 			}
+			share, err := s.Containers(t.Context(), []connectors.Scope{{Tree: true}})
+			must(t, err)
+			if len(share) != 1 || allows(share[0].Policy, append(f.domain.TokenGroups(t, user), me)...) != server {
+				t.Errorf("%+v: the server says %t, and the containers are %v", entries, server, share)
+			}
 		}
 	}
 }
@@ -177,6 +182,9 @@ func TestAnOrdinaryCrawler(t *testing.T) {
 		s, sink := withheld(f.source(as(login, true))), &connectortest.Recorder{}
 		must(t, s.List(t.Context(), sink))
 		wantList(t, "listed", sink.IDs(), "open", "unreadable")
+		if len(sink.Containers) != 1 || !allows(sink.Containers[0].Policy) {
+			t.Errorf("a share whose list is withheld has the containers %v", sink.Containers)
+		}
 		if len(sink.Refusals) != 2 || sink.Refusals[connectors.Scope{ID: "shut"}] == nil || sink.Refusals[connectors.Scope{ID: "closed", Tree: true}] == nil {
 			t.Errorf("refused %v", sink.Refusals)
 		}

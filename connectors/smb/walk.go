@@ -13,7 +13,9 @@ import (
 // Fetch implements connectors.Fetcher. No id is sent to the server. Each is looked for in its
 // folder's listing, so that another letter case, a short name or a way through a link finds nothing.
 func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink connectors.Sink) error {
-	s.forgetOutages()
+	if !s.loginJustRefused.Swap(false) {
+		s.forgetOutages()
+	}
 	var v *survey
 	err := s.listing.do(ctx, func(c *connection) (err error) {
 		v, err = s.survey(ctx, c, sink.Warn)
@@ -27,6 +29,7 @@ func (s *source) Fetch(ctx context.Context, scopes []connectors.Scope, sink conn
 	if err != nil {
 		return s.withURL(err)
 	}
+	connectors.ReportContainer(sink, v.container())
 	w := &walk{survey: v, sink: sink, spare: make(chan struct{}, cap(s.listing.slots)-1)}
 	walking, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
@@ -85,6 +88,21 @@ func (s *selection) of(name string, isFolder bool) *selection {
 	return nil
 }
 
+// scopes returns what is wanted of the file or folder with this id.
+func (s *selection) scopes(id string) []connectors.Scope {
+	if s.tree {
+		return []connectors.Scope{{ID: id, Tree: true}}
+	}
+	var scopes []connectors.Scope
+	if s.file {
+		scopes = append(scopes, connectors.Scope{ID: id})
+	}
+	for name, entry := range s.below {
+		scopes = append(scopes, entry.scopes(join(id, name))...)
+	}
+	return scopes
+}
+
 // A walk is one listing.
 type walk struct {
 	*survey
@@ -115,7 +133,10 @@ func (w *walk) visit(ctx context.Context, f *folder) {
 	case errors.Is(err, errLink):
 		w.sink.Warn(f.id, errLink.Error())
 	case err != nil && !isGone(err):
-		w.sink.Incomplete(fmt.Errorf("list %s: %w", w.at.unc(w.at.path(f.id)), err))
+		cause := fmt.Errorf("list %s: %w", w.at.unc(w.at.path(f.id)), err)
+		for _, scope := range f.wanted.scopes(f.id) {
+			w.sink.Incomplete(&connectors.ScopeError{Scope: scope, Err: cause})
+		}
 	}
 	for _, child := range r.children {
 		select {
