@@ -44,6 +44,9 @@ type Hint struct {
 	Users []string
 	// Documents and People say that any of those may have changed.
 	Documents, People bool
+	// Fault says why the watch sees only some changes for now. Every hint has it for as long as that
+	// lasts. A hint with nothing else marks its beginning or its end, and starts no run.
+	Fault error
 }
 
 // A Watcher is a source or directory that can follow changes as they happen.
@@ -52,6 +55,14 @@ type Watcher interface {
 	// engine then starts it again. Whenever it may have missed something, as when it has just
 	// begun to see changes, it hints that anything may have changed.
 	Watch(ctx context.Context, changed func(Hint)) error
+}
+
+// A LinkWatcher is a Watcher that reconnects by itself, and so has to say when it sees no changes.
+type LinkWatcher interface {
+	// WatchLink is Watch. It calls link with the cause when it loses its server, which includes one
+	// that has stopped answering, and with nil once it sees changes again. Calls may repeat, and do
+	// not block.
+	WatchLink(ctx context.Context, changed func(Hint), link func(lost error)) error
 }
 
 // A Feed is a Fetcher that can say what changed since a cursor, for incremental runs.

@@ -52,4 +52,7 @@ type Listing struct {
 	Realm string
 	// Warnings describe entries that were skipped or only partly understood.
 	Warnings []string
+	// AccountsElsewhere, beside an error, says that all that the read lacks is the accounts of a part
+	// of the directory that is kept elsewhere. Every group, and every other account, was read.
+	AccountsElsewhere bool
 }

@@ -32,8 +32,11 @@ type directory struct {
 }
 
 var (
-	_ connectors.Watcher       = (*directory)(nil)
-	_ connectors.PeopleFetcher = (*directory)(nil)
+	_ connectors.Watcher          = (*directory)(nil)
+	_ connectors.LinkWatcher      = (*directory)(nil)
+	_ connectors.AccountsReporter = (*directory)(nil)
+	_ connectors.AccountFinder    = (*directory)(nil)
+	_ connectors.PeopleFetcher    = (*directory)(nil)
 )
 
 // NewDirectory implements connectors.DirectoryConfig.
@@ -51,7 +54,12 @@ func (s *settings) NewDirectory(env connectors.Env) (connectors.Directory, error
 
 // Identities implements connectors.Directory.
 func (d *directory) Identities(ctx context.Context) (identity.Listing, error) {
-	r, err := d.read(ctx)
+	return d.IdentitiesReporting(ctx, nil)
+}
+
+// IdentitiesReporting implements connectors.AccountsReporter.
+func (d *directory) IdentitiesReporting(ctx context.Context, accounts func(identity.Listing)) (identity.Listing, error) {
+	r, err := d.read(ctx, accounts)
 	listing := r.listing()
 	if err != nil {
 		return listing, err
@@ -69,7 +77,7 @@ func (d *directory) Identities(ctx context.Context) (identity.Listing, error) {
 // Check implements connectors.Directory. It reads everything, because a size limit or a referral
 // shows no sooner.
 func (d *directory) Check(ctx context.Context) error {
-	r, err := d.read(ctx)
+	r, err := d.read(ctx, nil)
 	if err == nil {
 		err = d.requireAccounts(r)
 	}
@@ -83,7 +91,7 @@ func (d *directory) Check(ctx context.Context) error {
 }
 
 // read returns what it saw even when it fails.
-func (d *directory) read(ctx context.Context) (*reading, error) {
+func (d *directory) read(ctx context.Context, onAccounts func(identity.Listing)) (*reading, error) {
 	s, err := d.open(ctx)
 	if err != nil {
 		r := newReading(&d.settings)
@@ -92,6 +100,7 @@ func (d *directory) read(ctx context.Context) (*reading, error) {
 	}
 	defer s.close()
 	r := newReading(s.schema)
+	r.onAccounts = onAccounts
 	return r, r.readAll(ctx, s)
 }
 
@@ -102,6 +111,9 @@ func (r *reading) readAll(ctx context.Context, s *session) error {
 	if usersErr != nil && !errors.As(usersErr, new(withheldError)) {
 		return usersErr
 	}
+	if usersErr == nil {
+		r.reportAccounts(ctx, s)
+	}
 	r.groups, groupsErr = search(ctx, s, r.groupQuery(), r.group)
 	r.groupsMissing = groupsErr != nil
 
@@ -111,6 +123,7 @@ func (r *reading) readAll(ctx context.Context, s *session) error {
 		// Without an attribute, any group may lack members or its number.
 		r.groupsMissing = r.groupsMissing || probeErr != nil
 	}
+	r.accountsElsewhere = isReferral(usersErr) && !r.groupsMissing
 	return errors.Join(usersErr, groupsErr, probeErr)
 }
 

@@ -17,6 +17,20 @@ import (
 // A withheldError says that the server kept back part of an answer. The connection is still good.
 type withheldError struct{ error }
 
+// isReferral reports whether a referral is all that an answer lacks.
+func isReferral(err error) bool {
+	withheld, ok := errors.AsType[withheldError](err)
+	return ok && errors.As(withheld.error, new(referralError))
+}
+
+// A referralError says that an answer was complete but for a part of the tree on another server.
+type referralError struct{ url string }
+
+func (e referralError) Error() string {
+	return "part of the tree is a referral to " + e.url + ", which is not followed; narrow user_base_dn and group_base_dn, " +
+		"or set ignore_referrals if it holds no people or groups"
+}
+
 // A lostError says that the connection broke during an exchange.
 type lostError struct{ cause error }
 

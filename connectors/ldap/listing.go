@@ -21,6 +21,10 @@ type reading struct {
 	accounts      []*account
 	groups        []*group
 	groupsMissing bool
+	// accountsElsewhere says that a referral among the accounts is all that was not read.
+	accountsElsewhere bool
+	// onAccounts, unless nil, is given a complete list of the accounts before the groups are read.
+	onAccounts func(identity.Listing)
 
 	// rightsUntested says that the server would not tell which attributes it keeps from us.
 	rightsUntested bool
@@ -71,9 +75,10 @@ func (r *reading) listing() identity.Listing {
 		byGID:     map[identity.Principal][]identity.Principal{},
 	}
 	listing := identity.Listing{
-		Users:         make([]identity.User, 0, len(r.accounts)),
-		Groups:        make([]identity.Group, 0, len(r.groups)),
-		GroupsMissing: r.groupsMissing,
+		Users:             make([]identity.User, 0, len(r.accounts)),
+		Groups:            make([]identity.Group, 0, len(r.groups)),
+		GroupsMissing:     r.groupsMissing,
+		AccountsElsewhere: r.accountsElsewhere,
 	}
 	for _, a := range r.accounts {
 		if a.user.Login == "" {

@@ -193,6 +193,20 @@ func (m *mirror) remove(id digest) bool {
 	return true
 }
 
+// deleted forgets entries that are gone. Their accounts are named too, so that those people lose their
+// access without waiting for the whole directory to be read.
+func (m *mirror) deleted(ids ...digest) connectors.Hint {
+	hint := connectors.Hint{People: len(ids) > 0}
+	for _, id := range ids {
+		n := m.nodes[id]
+		if n != nil && n.hint != "" && len(hint.Users) < maxHinted {
+			hint.Users = append(hint.Users, n.hint)
+		}
+		m.remove(id)
+	}
+	return hint
+}
+
 // put records an entry as it now is, and returns whom that concerns.
 func (m *mirror) put(id digest, n *node) connectors.Hint {
 	n.round = m.round

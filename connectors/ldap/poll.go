@@ -270,9 +270,6 @@ func (w *watch) compare(s sweep) error {
 	if len(s.versions) > 0 {
 		return errStale
 	}
-	for _, id := range gone {
-		w.mirror.remove(id)
-	}
-	w.hint(connectors.Hint{People: len(gone) > 0})
+	w.hint(w.mirror.deleted(gone...))
 	return nil
 }

@@ -99,8 +99,7 @@ func (s *session) pages(ctx context.Context, q query, visit func(*goldap.Entry))
 		}
 	}
 	if len(referrals) > 0 {
-		return withheldError{fmt.Errorf("part of the tree is a referral to %s, which is not followed; narrow user_base_dn and group_base_dn, "+
-			"or set ignore_referrals if it holds no people or groups", referrals[0])}
+		return withheldError{referralError{referrals[0]}}
 	}
 	return nil
 }

@@ -170,8 +170,7 @@ func (w *watch) handleNotice(ctx context.Context, n notice, present map[digest]b
 func (w *watch) handleEntry(ctx context.Context, e *goldap.Entry, c *goldap.ControlSyncState, present map[digest]bool) error {
 	id := digestOf(c.EntryUUID.String())
 	if c.State == goldap.SyncStateDelete {
-		w.mirror.remove(id)
-		w.changed(anyone)
+		w.changed(w.mirror.deleted(id))
 		return nil
 	}
 	if !w.live {

@@ -21,6 +21,7 @@ var errStale = errors.New("the directory must be read again")
 type watch struct {
 	*session
 	changed func(connectors.Hint)
+	link    func(lost error)
 	// mirror is nil until the directory has been read.
 	mirror *mirror
 	// live says that changes are being seen, and begun that they have been at some time.
@@ -36,12 +37,23 @@ type watch struct {
 
 // Watch implements connectors.Watcher. Once it has begun, it outlasts any loss of the server.
 func (d *directory) Watch(ctx context.Context, changed func(connectors.Hint)) error {
+	isLost := false
+	return d.WatchLink(ctx, changed, func(lost error) {
+		if lost != nil && !isLost {
+			d.log.Warn("the watch lost the directory, and will resume when it answers", zap.String("url", d.URL), zap.Error(lost))
+		}
+		isLost = lost != nil
+	})
+}
+
+// WatchLink implements connectors.LinkWatcher.
+func (d *directory) WatchLink(ctx context.Context, changed func(connectors.Hint), link func(lost error)) error {
 	s, err := d.open(ctx)
 	if err != nil {
 		return err
 	}
 	defer s.close()
-	w := &watch{session: s, changed: changed, polling: s.schema.domain != nil}
+	w := &watch{session: s, changed: changed, link: link, polling: s.schema.domain != nil}
 	for {
 		if err == nil {
 			err = w.follow(ctx)
@@ -55,8 +67,8 @@ func (d *directory) Watch(ctx context.Context, changed func(connectors.Hint)) er
 			w.mirror = nil
 		case !w.begun || !transient(err):
 			return fmt.Errorf("watch %s: %w", d.URL, err)
-		case wasLive:
-			d.log.Warn("the watch lost the directory, and will resume when it answers", zap.String("url", d.URL), zap.Error(err))
+		default:
+			link(fmt.Errorf("watch %s: %w", d.URL, err))
 		}
 		wait := min(time.Duration(d.PollInterval), time.Second)
 		if wasLive {
@@ -91,6 +103,9 @@ func (w *watch) setLive(live bool) {
 		w.census.Store(&w.mirror.census)
 	} else {
 		w.census.Store(nil)
+	}
+	if live && !w.live {
+		w.link(nil)
 	}
 	w.live = live
 	if live {

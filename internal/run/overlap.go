@@ -14,6 +14,8 @@ import (
 type Passes struct {
 	mu      sync.Mutex
 	present []*Pass
+	// postponed says that the last call of Postpone returned true.
+	postponed bool
 }
 
 // A Pass knows which ids one comparison of the source with the index may still write.
@@ -25,8 +27,9 @@ type Pass struct {
 
 	mu sync.Mutex
 	// superseded are the scopes that newer passes have taken.
-	superseded Scopes
-	requests   []*writeRequest
+	superseded  Scopes
+	requests    []*writeRequest
+	otherFailed bool
 }
 
 // A writeRequest is a bulk request whose answer has not come.
@@ -35,9 +38,14 @@ type writeRequest struct {
 	answered chan struct{}
 }
 
+// outrunAfter is how long a whole pass waits for the targeted ones before it.
+const outrunAfter = time.Second
+
+var everything = connectors.Scope{Tree: true}
+
 // Enter comes before a pass observes anything, and must be followed by Leave. A whole pass cannot
 // take its ids, since that would keep urgent work waiting for its end. It waits for the targeted
-// passes before it instead.
+// passes before it instead, and takes everything from those that do not end within outrunAfter.
 func (all *Passes) Enter(ctx context.Context, targeted bool) (*Pass, error) {
 	all.mu.Lock()
 	p := &Pass{all: all, targeted: targeted, older: slices.Clone(all.present), left: make(chan struct{}), superseded: Scopes{}}
@@ -46,15 +54,18 @@ func (all *Passes) Enter(ctx context.Context, targeted bool) (*Pass, error) {
 	if targeted {
 		return p, nil
 	}
+	patience, cancel := context.WithTimeout(ctx, outrunAfter)
+	defer cancel()
 	for _, older := range p.older {
-		if !older.targeted {
-			continue
+		if older.targeted && wait(patience, older.left) != nil {
+			older.mu.Lock()
+			older.superseded.Add(everything)
+			older.mu.Unlock()
 		}
-		err := wait(ctx, older.left)
-		if err != nil {
-			p.Leave()
-			return nil, err
-		}
+	}
+	if ctx.Err() != nil {
+		p.Leave()
+		return nil, context.Cause(ctx)
 	}
 	return p, nil
 }
@@ -98,24 +109,39 @@ func (p *Pass) Overtaken() bool {
 	return len(p.superseded) > 0
 }
 
-// giveWayFor bounds GiveWay, so that a stream of targeted passes slows a whole one and never stops it.
-const giveWayFor = time.Second
+// Outrun reports whether a whole pass has stopped waiting for this one, which may then write no more.
+func (p *Pass) Outrun() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.superseded.Covers(everything)
+}
 
-// GiveWay keeps a whole pass from loading the cluster while targeted ones, which are urgent, need it.
-func (p *Pass) GiveWay(ctx context.Context) {
-	if p.targeted {
-		return
-	}
+// Fail tells the other passes that this one could not write what it saw.
+func (p *Pass) Fail() {
 	p.all.mu.Lock()
-	present := slices.Clone(p.all.present)
-	p.all.mu.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, giveWayFor)
-	defer cancel()
-	for _, other := range present {
-		if other.targeted {
-			_ = wait(ctx, other.left)
+	defer p.all.mu.Unlock()
+	for _, other := range p.all.present {
+		if other != p {
+			other.mu.Lock()
+			other.otherFailed = true
+			other.mu.Unlock()
 		}
 	}
+}
+
+// OtherFailed reports whether another pass has called Fail since this one began.
+func (p *Pass) OtherFailed() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.otherFailed
+}
+
+// Postpone grants a whole pass's wish to leave something to the next, but never twice in a row.
+func (p *Pass) Postpone(wished bool) bool {
+	p.all.mu.Lock()
+	defer p.all.mu.Unlock()
+	p.all.postponed = wished && !p.all.postponed
+	return p.all.postponed
 }
 
 // BeginWrite drops the writes that a newer pass has superseded. Call done when the rest have been answered.

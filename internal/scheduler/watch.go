@@ -1,8 +1,11 @@
 package scheduler
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -18,6 +21,8 @@ const (
 	gather = 15 * time.Millisecond
 	// maxGathered is the number of names beyond which everything is looked at.
 	maxGathered = 20_000
+	// maxKeptTrees is how many trees are still looked at by themselves then.
+	maxKeptTrees = 256
 )
 
 // startWatches runs on every instance, so that none has to be started when another dies.
@@ -43,26 +48,54 @@ func (s *Scheduler) startWatches(ctx context.Context, tasks *sync.WaitGroup) {
 }
 
 func (s *Scheduler) watch(ctx context.Context, name string, watcher connectors.Watcher, hints *inbox) {
-	up := s.metrics.WatchUp.WithLabelValues(name)
+	s.metrics.WatchUp.WithLabelValues(name).Set(0)
+	defer s.Store.Watches.Clear(name)
 	for failures := 0; ; failures++ {
 		began := time.Now()
-		err := watcher.Watch(ctx, func(hint connectors.Hint) {
-			up.Set(1)
-			hints.put(hint, time.Now())
-		})
-		up.Set(0)
+		err := s.watchOnce(ctx, name, watcher, hints)
 		if ctx.Err() != nil {
+			s.metrics.WatchUp.WithLabelValues(name).Set(0)
 			return
 		}
+		s.noteLink(name, cmp.Or(err, errWatchEnded))
 		if time.Since(began) > time.Minute {
 			failures = 0
 		}
-		wait := backoff(failures, 15*time.Second)
-		s.Log.Warn("a watch broke; until it is back, changes wait for a schedule", zap.String("watch", name), zap.Duration("retry", wait), zap.Error(err))
-		if !pause.For(ctx, wait) {
+		if !pause.For(ctx, backoff(failures, 15*time.Second)) {
 			return
 		}
 	}
+}
+
+var errWatchEnded = errors.New("the watch ended")
+
+// watchOnce returns when the watch does. The hints of a watcher that does not report on its link
+// say whether it is up.
+func (s *Scheduler) watchOnce(ctx context.Context, name string, watcher connectors.Watcher, hints *inbox) error {
+	changed := func(hint connectors.Hint) { hints.put(hint, time.Now()) }
+	if linked, ok := watcher.(connectors.LinkWatcher); ok {
+		return linked.WatchLink(ctx, changed, func(lost error) { s.noteLink(name, lost) })
+	}
+	return watcher.Watch(ctx, func(hint connectors.Hint) {
+		s.noteLink(name, hint.Fault)
+		changed(hint)
+	})
+}
+
+// noteLink records why a watch sees no changes, or with nil that it sees them. It logs each turn once.
+func (s *Scheduler) noteLink(name string, lost error) {
+	up := s.metrics.WatchUp.WithLabelValues(name)
+	if lost == nil {
+		if s.Store.Watches.Clear(name) {
+			s.Log.Info("a watch is back", zap.String("watch", name))
+		}
+		up.Set(1)
+		return
+	}
+	if s.Store.Watches.SetDown(name, lost.Error()) {
+		s.Log.Warn("a watch broke; until it is back, changes wait for a schedule", zap.String("watch", name), zap.Error(lost))
+	}
+	up.Set(0)
 }
 
 // forward stores a watch's hints as triggers.
@@ -89,6 +122,10 @@ type inbox struct {
 }
 
 func (i *inbox) put(hint connectors.Hint, at time.Time) {
+	namesNothing := len(hint.Scopes) == 0 && len(hint.Users) == 0
+	if namesNothing && !hint.Documents && !hint.People {
+		return
+	}
 	i.mu.Lock()
 	defer i.mu.Unlock()
 	h := &i.hint
@@ -97,8 +134,7 @@ func (i *inbox) put(hint connectors.Hint, at time.Time) {
 	h.Documents = h.Documents || hint.Documents
 	h.People = h.People || hint.People
 	if len(h.Scopes) > maxGathered {
-		h.Scopes = nil
-		h.Documents = true
+		thin(h)
 	}
 	if len(h.Users) > maxGathered {
 		h.Users = nil
@@ -111,6 +147,26 @@ func (i *inbox) put(hint connectors.Hint, at time.Time) {
 	case i.arrived <- struct{}{}:
 	default:
 	}
+}
+
+// thin makes room in a hint with too many scopes. If dropping repeats is not enough, it asks for
+// everything, and keeps the outermost trees so that their fences need not wait for a whole run.
+func thin(h *connectors.Hint) {
+	seen := make(map[connectors.Scope]bool, len(h.Scopes))
+	h.Scopes = slices.DeleteFunc(h.Scopes, func(scope connectors.Scope) bool {
+		repeated := seen[scope]
+		seen[scope] = true
+		return repeated
+	})
+	if len(h.Scopes) <= maxGathered/2 {
+		return
+	}
+	h.Documents = true
+	trees := slices.DeleteFunc(h.Scopes, func(scope connectors.Scope) bool { return !scope.Tree })
+	slices.SortStableFunc(trees, func(a, b connectors.Scope) int {
+		return cmp.Compare(strings.Count(a.ID, "/"), strings.Count(b.ID, "/"))
+	})
+	h.Scopes = trees[:min(len(trees), maxKeptTrees)]
 }
 
 func (i *inbox) take() (hint connectors.Hint, since time.Time) {

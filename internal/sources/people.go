@@ -35,8 +35,11 @@ type directoryRead struct {
 	cancel         context.CancelFunc
 	// waiting counts the runs that want the result.
 	waiting int
-	listing identity.Listing
-	err     error
+	// accountsSettled is closed when accounts has the complete list of them, or will stay nil.
+	accountsSettled chan struct{}
+	accounts        *identity.Listing
+	listing         identity.Listing
+	err             error
 }
 
 // A reservation is a run's notice that it will soon read one directory.
@@ -63,11 +66,8 @@ func (r *reservation) release() {
 	})
 }
 
-// read joins the next read, and waits for its result.
-func (r *reservation) read(ctx context.Context) (identity.Listing, error) {
-	shared := r.people.join()
-	r.release()
-	defer r.people.leave(shared)
+// result waits for the read to end.
+func (shared *directoryRead) result(ctx context.Context) (identity.Listing, error) {
 	select {
 	case <-shared.done:
 		return shared.listing, shared.err
@@ -82,7 +82,7 @@ func (p *People) join() *directoryRead {
 	if p.next == nil {
 		// The read outlives the run that started it, as long as another waits for it.
 		ctx, cancel := context.WithCancel(context.Background())
-		p.next = &directoryRead{gathered: make(chan struct{}), done: make(chan struct{}), cancel: cancel}
+		p.next = &directoryRead{gathered: make(chan struct{}), done: make(chan struct{}), accountsSettled: make(chan struct{}), cancel: cancel}
 		go p.read(ctx, p.next)
 	}
 	shared := p.next
@@ -126,6 +126,18 @@ func (p *People) read(ctx context.Context, shared *directoryRead) {
 	p.mu.Lock()
 	p.stopJoining(shared)
 	p.mu.Unlock()
-	shared.listing, shared.err = p.Directory.Identities(ctx)
+	var settle sync.Once
+	defer settle.Do(func() { close(shared.accountsSettled) })
+	if reporter, ok := p.Directory.(connectors.AccountsReporter); ok {
+		shared.listing, shared.err = reporter.IdentitiesReporting(ctx, func(accounts identity.Listing) {
+			settle.Do(func() {
+				accounts.Realm = cmp.Or(accounts.Realm, p.realm)
+				shared.accounts = &accounts
+				close(shared.accountsSettled)
+			})
+		})
+	} else {
+		shared.listing, shared.err = p.Directory.Identities(ctx)
+	}
 	shared.listing.Realm = cmp.Or(shared.listing.Realm, p.realm)
 }

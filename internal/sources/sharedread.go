@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync"
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/identity"
@@ -36,22 +35,31 @@ func (s SharedRead) Cancel() {
 // Read is connectors.Directory's Identities, for all the source's directories as one. The listing
 // is shared, and must not be changed.
 func (s SharedRead) Read(ctx context.Context) (identity.Listing, error) {
+	reads := make([]*directoryRead, len(s))
+	for i, reserved := range s {
+		reads[i] = reserved.people.join()
+		reserved.release()
+	}
+	defer func() {
+		for i, reserved := range s {
+			reserved.people.leave(reads[i])
+		}
+	}()
+	applyAccounts(ctx, reads)
 	listings := make([]identity.Listing, len(s))
 	errs := make([]error, len(s))
-	var reading sync.WaitGroup
-	for i, reserved := range s {
-		reading.Go(func() { listings[i], errs[i] = reserved.read(ctx) })
-	}
-	reading.Wait()
-	if len(s) == 1 {
-		return listings[0], errs[0]
+	for i, shared := range reads {
+		listings[i], errs[i] = shared.result(ctx)
 	}
 	return merge(listings, errs), errors.Join(errs...)
 }
 
 // merge joins the listings of several directories, given the error with which each was read.
 func merge(listings []identity.Listing, errs []error) identity.Listing {
-	var all identity.Listing
+	if len(listings) == 1 {
+		return listings[0]
+	}
+	all := identity.Listing{AccountsElsewhere: errors.Join(errs...) != nil}
 	for i, listing := range listings {
 		for _, user := range listing.Users {
 			user.Origin = listing.Realm
@@ -65,6 +73,9 @@ func merge(listings []identity.Listing, errs []error) identity.Listing {
 			}
 		}
 		all.Warnings = append(all.Warnings, listing.Warnings...)
+		if errs[i] != nil && !listing.AccountsElsewhere {
+			all.AccountsElsewhere = false
+		}
 		failedBeforeGroups := errs[i] != nil && len(listing.Groups) == 0
 		if listing.GroupsMissing || failedBeforeGroups {
 			all.GroupsMissing = true

@@ -29,5 +29,6 @@ func (s supplemented) Identities(ctx context.Context) (identity.Listing, error) 
 		return listing, readErr
 	}
 	listing, err := s.source.Supplement(ctx, listing)
+	listing.AccountsElsewhere = false // What the source adds may depend on those accounts.
 	return listing, errors.Join(readErr, err)
 }

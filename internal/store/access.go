@@ -44,6 +44,10 @@ type AccessMark struct {
 	Names []string `json:"names"`
 	// Incomplete says that the person may hold principals which are not among their tokens.
 	Incomplete bool `json:"incomplete,omitempty"`
+	// Unseen is set for a person whom incomplete listings lack, to when they were last known to be
+	// listed. StaleAt, unless zero, is when their tokens stop counting for that reason.
+	Unseen  time.Time `json:"unseen,omitzero"`
+	StaleAt time.Time `json:"stale_at,omitzero"`
 	// Expires is when the account stops working.
 	Expires time.Time `json:"expires,omitzero"`
 	// Deadlines are the tokens that rest on an entry which expires.
@@ -62,6 +66,11 @@ func (d *AccessDocument) Params() *AccessParams { return &d.Query.Template.Param
 // TokensAt returns the tokens that count at the given time.
 func (d *AccessDocument) TokensAt(at time.Time) []string {
 	if !d.Mark.Expires.IsZero() && !at.Before(d.Mark.Expires) {
+		return nil
+	}
+	// Unlike an expiry, this is not anticipated, because the next listing may have the person again.
+	stale := !d.Mark.StaleAt.IsZero() && !at.Before(d.Mark.StaleAt) && !time.Now().Before(d.Mark.StaleAt)
+	if stale {
 		return nil
 	}
 	passed := map[string]bool{}

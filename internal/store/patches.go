@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/aclsync/aclsync/identity"
 )
@@ -26,6 +27,17 @@ var (
 	// It stays hidden until a sync sees it again.
 	HideDocumentPatch = fmt.Appendf(nil, `{%q:[%q],%q:{"hidden":true}}`, TokenField, identity.Nobody, BookkeepingField)
 )
+
+// UnseenPersonPatch marks a person whom an incomplete listing lacks. A zero staleAt is no deadline.
+// The next listing that has the person rewrites them.
+func UnseenPersonPatch(lastSeen, staleAt time.Time) []byte {
+	deadline := "null"
+	if !staleAt.IsZero() {
+		deadline = strconv.Quote(staleAt.UTC().Format(time.RFC3339Nano))
+	}
+	return fmt.Appendf(nil, `{%q:{"fingerprint":0,"incomplete":true,"unseen":%q,"stale_at":%s}}`,
+		BookkeepingField, lastSeen.UTC().Format(time.RFC3339Nano), deadline)
+}
 
 // Seal sets the document's fingerprint and returns its JSON. If the fingerprint equals the stored
 // one, there is nothing to write, and it returns nil.

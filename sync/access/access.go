@@ -4,10 +4,13 @@
 //
 //   - A complete listing goes through reconcile.go. conclusion.go decides who is removed, and then
 //     everybody else gets the document that document.go and grants.go build.
-//   - An incomplete listing goes through losttokens.go, which only takes access away.
+//   - An incomplete listing goes through losttokens.go, which takes access away, and unseen.go, which
+//     asks the source about those whom the listing lacks.
 //   - A targeted run, for the people whom a webhook named, goes through userpass.go.
 //
-// All three write through writer.go, which also ends the keys of those who have left.
+// Before the first two, accounts.go ends those who have left, if the source lists its accounts ahead
+// of its groups. All write through writer.go, and departure.go ends keys. If a loss of access cannot
+// be written, refusal.go has the source refused.
 package access
 
 import (
@@ -17,6 +20,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/identity/keys"
@@ -54,20 +59,37 @@ type pass struct {
 	// noIndex says that a dry run found no index.
 	noIndex bool
 
-	now     time.Time
-	listing identity.Listing
-	// partial says that the source could not finish the listing.
-	partial  bool
+	now      time.Time
+	listing  identity.Listing
 	roster   *identity.Roster
 	policies []store.StoredPolicy
+
+	// complete says that the source finished a listing of everybody, and partial that it could not.
+	complete, partial bool
+	// allAccounts says that it listed every account, whatever became of the groups.
+	allAccounts bool
+	// someUnseen says that people whom the listing lacks keep their tokens.
+	someUnseen bool
+	// uncovered says that the index is not served until all its people have been compared with the source.
+	uncovered bool
+	// state is the source's, from before the pass wrote anything.
+	state   store.SourceState
+	scanned scan
 
 	// contested says that, in the current attempt, a document had been written by someone else, or
 	// by us in a request that was sent twice.
 	contested atomic.Bool
+	// contestedLosses counts those of these writes that take access away.
+	contestedLosses atomic.Int64
 	// superseded says that some people were left to a newer run, which may not know of every policy.
 	superseded atomic.Bool
-	// stopped says why the source must not be served.
-	stopped string
+	// unwrittenLosses counts the queued writes that take access away, and refused says that the source
+	// was refused for them.
+	unwrittenLosses atomic.Int64
+	refused         atomic.Bool
+	endingKeys      errgroup.Group
+	// stopped says why the source must not be served, and held what waits for --force.
+	stopped, held string
 	// before is who held which tokens when a dry or held run began.
 	before *run.Audience
 }
@@ -79,46 +101,92 @@ func (s Sync) Run(ctx context.Context, read Reader, tally *run.Tally) error {
 		return err
 	}
 	defer ours.Leave()
-	listing, readErr := read(ctx)
-	complete := readErr == nil
-	unusable := len(listing.Users) == 0 || ctx.Err() != nil
-	if !complete && unusable {
-		return readErr
+	p := s.newPass(ours, tally)
+	return p.finish(ctx, p.runWhole(ctx, read))
+}
+
+func (p *pass) runWhole(ctx context.Context, read Reader) error {
+	var accountsErr error
+	readCtx := ctx
+	if !p.options.DryRun && !p.options.Adopt {
+		readCtx = sources.OnAccounts(ctx, func(accounts identity.Listing) {
+			accountsErr = p.endDeparted(ctx, accounts)
+			if accountsErr != nil {
+				p.refuseIfUnwritten(ctx, accountsErr, p.now)
+			}
+		})
 	}
-	p, err := s.newPass(ctx, ours, listing, tally)
-	if err != nil {
+	listing, readErr := read(readCtx)
+	p.complete = readErr == nil
+	p.partial = !p.complete
+	unusable := len(listing.Users) == 0 || ctx.Err() != nil
+	if p.partial && unusable {
+		p.noteUnlisted(ctx, readErr)
+		return errors.Join(readErr, accountsErr)
+	}
+	// From here on, whatever could not be done with the accounts alone is tried again.
+	if err := p.load(ctx, listing); err != nil {
 		return err
 	}
 	for _, warning := range p.roster.Warnings {
-		tally.Warn("", warning)
+		p.tally.Warn("", warning)
 	}
 	compare := p.reconcile
-	if !complete {
-		tally.Incomplete(fmt.Errorf("%w; until the reading is complete, nobody gains access and nobody unseen is removed", readErr))
-		p.partial = true
-		compare = p.dropLostTokens
-		if s.Options.DryRun {
-			tally.Preview(run.Preview{}, readErr)
-		}
+	if p.partial {
+		compare = p.applyIncomplete
+		p.reportIncomplete(readErr)
 	}
+	p.unwrittenLosses.Store(0)
 	// People lose their tokens even if the doubt cannot be stored.
 	doubtErr := p.storeDoubt(ctx)
-	if err := errors.Join(doubtErr, p.repeat(ctx, compare)); err != nil {
+	err := errors.Join(doubtErr, p.repeat(ctx, compare))
+	if p.held != "" {
+		p.tally.Hold(p.held)
+	}
+	if err != nil {
 		return err
 	}
-	if !s.Options.DryRun {
-		if err := p.record(ctx, tally.HeldFor(), complete); err != nil {
+	if !p.options.DryRun {
+		if err := p.record(ctx, readErr); err != nil {
 			return err
 		}
 	}
-	if p.before != nil {
-		tally.Preview(p.preview(ctx))
+	if p.before != nil && p.complete {
+		p.tally.Preview(p.preview(ctx))
 	}
 	return nil
 }
 
-func (s Sync) newPass(ctx context.Context, ours *run.Pass, listing identity.Listing, tally *run.Tally) (*pass, error) {
-	p := &pass{
+func (p *pass) reportIncomplete(readErr error) {
+	consequence := "nobody gains access and nobody unseen is removed"
+	if p.listedAreWhole() {
+		consequence = "nobody new gets access"
+	}
+	p.tally.Incomplete(fmt.Errorf("%w; until the reading is complete, %s", readErr, consequence))
+	if p.options.DryRun {
+		p.tally.Preview(run.Preview{}, readErr)
+	}
+}
+
+// noteUnlisted stores why nobody could be read. The run fails anyway, so a failure here adds nothing.
+func (p *pass) noteUnlisted(ctx context.Context, readErr error) {
+	state, err := p.store.State(ctx, p.source.Name)
+	if p.options.DryRun || err != nil || state.Since.IsZero() {
+		return
+	}
+	_ = p.store.UpdateState(ctx, p.source.Name, func(state *store.SourceState) { state.Access.Unlisted = brief(readErr) })
+}
+
+// finish ends a run that returned the given error.
+func (p *pass) finish(ctx context.Context, err error) error {
+	if err != nil {
+		p.refuseIfUnwritten(ctx, err, p.now)
+	}
+	return errors.Join(err, p.endingKeys.Wait())
+}
+
+func (s Sync) newPass(ours *run.Pass, tally *run.Tally) *pass {
+	return &pass{
 		store:   s.Store,
 		keys:    s.Keys,
 		source:  s.Source,
@@ -126,21 +194,35 @@ func (s Sync) newPass(ctx context.Context, ours *run.Pass, listing identity.List
 		overlap: ours,
 		tally:   tally,
 		index:   store.AccessIndex(s.Source.Name),
-		listing: listing,
 	}
-	// The groups are expanded while we wait for the cluster.
-	var expanding sync.WaitGroup
-	expanding.Go(func() { p.roster = s.Source.Roster(listing) })
-	defer expanding.Wait()
-	exists, err := s.Store.Claim(ctx, store.KindAccess, s.Source.Name, store.ClaimOptions{Adopt: s.Options.Adopt, OnlyLook: s.Options.DryRun})
-	if err != nil {
-		return nil, err
-	}
-	tally.Seen.Store(int64(len(listing.Users)))
+}
+
+// begin makes sure of the index, before something that was read is compared with it.
+func (p *pass) begin(ctx context.Context) error {
+	exists, err := p.store.Claim(ctx, store.KindAccess, p.source.Name, store.ClaimOptions{Adopt: p.options.Adopt, OnlyLook: p.options.DryRun})
 	p.noIndex = !exists
 	p.now = time.Now()
-	p.policies, err = s.Store.Policies(ctx, s.Source.Name, true)
-	return p, err
+	return err
+}
+
+// load expands a listing, and reads what it is judged by.
+func (p *pass) load(ctx context.Context, listing identity.Listing) error {
+	p.listing = listing
+	// The groups are expanded while we wait for the cluster.
+	var expanding sync.WaitGroup
+	expanding.Go(func() { p.roster = p.source.Roster(listing) })
+	defer expanding.Wait()
+	if err := p.begin(ctx); err != nil {
+		return err
+	}
+	p.tally.Seen.Store(int64(len(listing.Users)))
+	var err error
+	p.state, err = p.store.State(ctx, p.source.Name)
+	if err != nil {
+		return err
+	}
+	p.policies, err = p.store.Policies(ctx, p.source.Name, true)
+	return err
 }
 
 // repeat calls compare until none of its writes meets a conflict.
@@ -151,6 +233,7 @@ func (p *pass) repeat(ctx context.Context, compare func(context.Context) error) 
 			return err
 		}
 		p.contested.Store(false)
+		p.contestedLosses.Store(0)
 		err := compare(ctx)
 		if p.tally != tally {
 			tally.Absorb(p.tally)
@@ -165,6 +248,7 @@ func (p *pass) repeat(ctx context.Context, compare func(context.Context) error) 
 		p.tally = tally.Repeat()
 	}
 	p.tally = tally
+	p.unwrittenLosses.Add(p.contestedLosses.Load())
 	return fmt.Errorf("something else keeps writing to %s", p.index)
 }
 
@@ -175,25 +259,37 @@ func (p *pass) refresh(ctx context.Context) error {
 	return p.store.Cluster.Refresh(ctx, p.index)
 }
 
-// record stores what the run concluded in the source's state.
-func (p *pass) record(ctx context.Context, held string, complete bool) error {
+// record stores what the run concluded in the source's state. readErr is why the listing is incomplete.
+func (p *pass) record(ctx context.Context, readErr error) error {
 	result := outcome{
-		complete: complete,
-		held:     held,
-		stopped:  p.stopped,
-		doubtful: deniesUnreadGroup(p.roster, p.policies),
-		deadline: nextDeadline(p.roster.People, p.policies, p.now),
-		doubt:    p.doubt(),
+		complete:       p.complete,
+		listedAreWhole: p.listedAreWhole() && (!p.uncovered || !p.someUnseen),
+		held:           p.tally.HeldFor(),
+		stopped:        p.stopped,
+		doubtful:       deniesUnreadGroup(p.roster, p.policies),
+		deadline:       nextDeadline(p.roster.People, p.policies, p.now),
+		doubt:          p.doubt(),
+	}
+	if readErr != nil {
+		result.unlisted = brief(readErr)
 	}
 	if p.superseded.Load() {
 		p.tally.Retry()
-	} else if result.applied() {
+	}
+	// Those who were left to a newer run may lack the new policies' tokens. The policies wait for
+	// them for one more run, and no longer, or a stream of targeted runs would hold them up for ever.
+	waits := p.overlap.Postpone(p.superseded.Load())
+	if result.applied() && !waits {
 		if err := p.store.MarkGranted(ctx, p.source.Name, ungranted(p.policies)); err != nil {
 			return err
 		}
 	}
 	return p.store.UpdateState(ctx, p.source.Name, func(state *store.SourceState) {
 		result.overtaken = p.overlap.Overtaken()
+		result.otherFailed = p.overlap.OtherFailed()
 		state.Access = result.update(state.Access, time.Now())
+		if isUnwritten(state.Access.Stopped) {
+			p.tally.Retry()
+		}
 	})
 }

@@ -36,6 +36,8 @@ type conclusion struct {
 	stop bool
 	// missing counts the stored people whom the listing shows neither as served nor as disabled.
 	missing int
+	// stored counts all the stored people.
+	stored int
 	// hold says that too many are missing, so they are stripped instead of deleted.
 	hold bool
 
@@ -68,6 +70,7 @@ func (c comparison) conclude() conclusion {
 	}
 
 	out := conclusion{
+		stored:     len(c.stored),
 		keep:       make(map[string]storedPerson, len(c.stored)),
 		departures: disabledDepartures(c.listed, c.hasAccounts, c.now),
 	}
@@ -88,16 +91,21 @@ func (c comparison) conclude() conclusion {
 		}
 	}
 
-	out.missing = len(missing)
-	out.hold = run.ExceedsGuard(len(missing), len(c.stored)) && !c.force
+	out.settleMissing(missing, c.force)
+	return out
+}
+
+// settleMissing deletes the missing people, or only strips them if they are too many.
+func (c *conclusion) settleMissing(missing []storedPerson, force bool) {
+	c.missing = len(missing)
+	c.hold = run.ExceedsGuard(len(missing), c.stored) && !force
 	for _, stored := range missing {
-		if !out.hold {
-			out.depart(stored, keys.Gone)
+		if !c.hold {
+			c.depart(stored, keys.Gone)
 		} else if stored.fingerprint != store.StrippedFingerprint {
-			out.strip = append(out.strip, stored)
+			c.strip = append(c.strip, stored)
 		}
 	}
-	return out
 }
 
 // depart deletes a person's document, and ends the keys that the cause calls for.

@@ -1,6 +1,7 @@
 package access
 
 import (
+	"strings"
 	"time"
 
 	"github.com/aclsync/aclsync/identity"
@@ -11,6 +12,12 @@ import (
 type outcome struct {
 	// complete says that the source listed all its people.
 	complete bool
+	// listedAreWhole says that it did not, but that those whom it listed have all their tokens, and
+	// that the others have deadlines of their own. unlisted says why it did not.
+	listedAreWhole bool
+	unlisted       string
+	// otherFailed says that another run, beside this one, could not write a loss of access.
+	otherFailed bool
 	// held says what waits for --force, and stopped why the source must not be served.
 	held, stopped string
 	// doubtful is the result of deniesUnreadGroup, and deadline that of nextDeadline.
@@ -22,14 +29,20 @@ type outcome struct {
 }
 
 // applied reports whether everybody now has the tokens that the source gives them.
-func (o outcome) applied() bool { return o.complete && o.stopped == "" }
+func (o outcome) applied() bool { return (o.complete || o.listedAreWhole) && o.stopped == "" }
 
-// update returns the state after the run. An incomplete listing lifts neither a hold nor a stop.
+// update returns the state after the run. An incomplete listing lifts no hold, and no stop that a
+// complete one called for.
 func (o outcome) update(state store.SideState, now time.Time) store.SideState {
 	state.Deadline = o.deadline
 	state.Doubtful = o.doubtful || !o.complete
-	if o.complete {
+	state.Unlisted = o.unlisted
+	if o.complete || o.held != "" {
 		state.Held = o.held
+	}
+	sawAsMuch := o.complete || o.listedAreWhole || strings.HasPrefix(state.Stopped, unwritten)
+	stillUnwritten := o.otherFailed && isUnwritten(state.Stopped)
+	if sawAsMuch && !stillUnwritten {
 		state.Stopped = o.stopped
 	}
 	if o.stopped == "" {

@@ -3,63 +3,68 @@ package access
 import (
 	"context"
 	"errors"
-	"fmt"
 
-	"github.com/aclsync/aclsync/identity/keys"
+	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
 // reconcile applies a complete listing. What takes access away is written first.
 func (p *pass) reconcile(ctx context.Context) error {
-	stored, err := p.storedPeople(ctx)
+	stored, err := p.storedOrScanned(ctx)
 	if err != nil {
 		return err
 	}
-	decided := comparison{
-		listed:      p.roster.People,
+	decided := p.compare(p.roster.People, stored).conclude()
+	if decided.stop {
+		return p.stopEmptied(ctx)
+	}
+	if p.options.DryRun {
+		p.readAudience(ctx)
+	}
+	p.held = ""
+	// The second step runs even if the first failed, because it takes tokens away too.
+	removeErr := p.remove(ctx, decided)
+	return errors.Join(removeErr, p.writeActive(ctx, decided.keep, false))
+}
+
+func (p *pass) compare(listed []identity.Person, stored []storedPerson) comparison {
+	return comparison{
+		listed:      listed,
 		stored:      stored,
 		now:         p.now,
 		force:       p.options.Force || p.options.Adopt,
 		hasAccounts: p.source.HasAccounts,
-	}.conclude()
+	}
+}
 
-	if decided.stop {
-		p.stopped = "it lists no people where there were some"
-		p.tally.Retry()
-		p.tally.Hold(p.stopped + "; nothing is deleted, and searches of it are refused until it mends or you sync with --force")
-		p.readAudience(ctx)
-		return nil
+// stopEmptied has the source refused at once, before the preview that takes long.
+func (p *pass) stopEmptied(ctx context.Context) error {
+	p.stopped = "it lists no people where there were some"
+	p.tally.Retry()
+	p.tally.Hold(p.stopped + "; nothing is deleted, and searches of it are refused until it mends or you sync with --force")
+	if !p.options.DryRun {
+		if err := p.stop(ctx, p.stopped, p.now); err != nil {
+			return err
+		}
 	}
-	if decided.hold {
-		p.tally.Hold(fmt.Sprintf("%d of %d people are missing; they have lost their access, and `aclsync sync --force` deletes them and ends their keys",
-			decided.missing, len(stored)))
-	}
-	if decided.hold || p.options.DryRun {
-		p.readAudience(ctx)
-	}
-
-	var revocations []write
-	for _, person := range decided.remove {
-		revocations = append(revocations, p.deletion(person.id, person.version))
-	}
-	for _, person := range decided.strip {
-		strip := cluster.Op{Action: cluster.Patch, ID: person.id, Was: person.version, Body: store.StripPersonPatch}
-		revocations = append(revocations, write{op: strip, counter: &p.tally.Updated})
-	}
-	// Each step runs even if the one before it failed: a failure to end keys must not leave other
-	// people with tokens that they have lost.
-	restoreErr := p.restoreUserIDs(ctx, decided.departures)
-	revokeErr := p.revoke(ctx, revocations, decided.departures)
-	writeErr := p.writeActive(ctx, decided.keep)
-	return errors.Join(restoreErr, revokeErr, writeErr)
+	p.readAudience(ctx)
+	return nil
 }
 
 func (p *pass) storedPeople(ctx context.Context) ([]storedPerson, error) {
+	return p.storedMatching(ctx, nil)
+}
+
+func (p *pass) storedMatching(ctx context.Context, query cluster.Query) ([]storedPerson, error) {
 	if p.noIndex {
 		return nil, nil
 	}
-	search := cluster.Search{Index: p.index, DocValues: []string{store.PersonFingerprintField, store.PersonAccountField, store.PersonRealmField}}
+	search := cluster.Search{
+		Index:     p.index,
+		Query:     query,
+		DocValues: []string{store.PersonFingerprintField, store.PersonAccountField, store.PersonRealmField},
+	}
 	return cluster.ScanAll(ctx, p.store.Cluster, search, func(hit cluster.Hit[store.PersonValues]) storedPerson {
 		return storedPerson{
 			id:          hit.ID,
@@ -68,36 +73,5 @@ func (p *pass) storedPeople(ctx context.Context) ([]storedPerson, error) {
 			fingerprint: hit.Fields.Fingerprint[0],
 			version:     hit.Version,
 		}
-	})
-}
-
-// restoreUserIDs puts the user id into each departure that has only its hash. A user id that is too
-// long for a document id is stored under its hash, but keys name it in full.
-func (p *pass) restoreUserIDs(ctx context.Context, departures []keys.Departure) error {
-	for i, departure := range departures {
-		if !store.LooksHashed(departure.User) {
-			continue
-		}
-		var stored store.AccessDocument
-		if _, err := p.store.Cluster.Get(ctx, p.index, departure.User, &stored); err != nil {
-			return err
-		}
-		departures[i].User = stored.Params().User
-	}
-	return nil
-}
-
-// writeActive brings the document of every served person up to date.
-func (p *pass) writeActive(ctx context.Context, stored map[string]storedPerson) error {
-	return p.writeBatches(ctx, func(add func(write) error) error {
-		return eachPerson(p.roster, p.policies, p.now, func(i int, grants []grant) error {
-			person := &p.roster.People[i]
-			if !served(person, p.now) {
-				return nil
-			}
-			id := store.DocumentID(person.UserID)
-			document := p.document(*person, p.roster.Holds(i), grants)
-			return p.put(add, id, stored[id].version, stored[id].fingerprint, document)
-		})
 	})
 }

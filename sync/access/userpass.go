@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"reflect"
+	"slices"
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/identity"
@@ -22,32 +23,38 @@ func (s Sync) RunFor(ctx context.Context, names []string, tally *run.Tally) (set
 		return false, err
 	}
 	defer ours.Leave()
-	listing, err := s.Source.FetchPeople(ctx, names)
+	p := s.newPass(ours, tally)
+	settled, err = p.runFor(ctx, names)
+	// A whole run that stopped waiting for this one may have compared before our last write landed.
+	// Only another can mend that, or lift a refusal.
+	return settled && !ours.Outrun() && !p.refused.Load(), p.finish(ctx, err)
+}
+
+func (p *pass) runFor(ctx context.Context, names []string) (settled bool, err error) {
+	listing, err := p.source.FetchPeople(ctx, names)
 	if err != nil {
 		if !errors.Is(err, errors.ErrUnsupported) {
-			tally.Warn("", "reading a few people alone did not work, so all will be read: "+err.Error())
+			p.tally.Warn("", "reading a few people alone did not work, so all will be read: "+err.Error())
 		}
-		return false, nil
+		return false, p.stripDeparted(ctx, names)
 	}
-	p, err := s.newPass(ctx, ours, listing, tally)
-	if err != nil {
+	if err := p.load(ctx, listing); err != nil {
 		return false, err
 	}
-	state, err := s.Store.State(ctx, s.Source.Name)
-	if err != nil {
+	state := p.state.Access
+	users := &userPass{pass: p, mayGain: p.mayGainAlone(state), upToDate: map[int]bool{}}
+	unknown := users.unknown(names)
+	usersErr := users.run(ctx)
+	if err := errors.Join(usersErr, p.stripDeparted(ctx, unknown)); err != nil {
 		return false, err
 	}
-	users := &userPass{pass: p, mayGain: p.mayGainAlone(state.Access), upToDate: map[int]bool{}}
-	if err := users.run(ctx); err != nil {
-		return false, err
-	}
-	if sooner(nextDeadline(p.roster.People, p.policies, p.now), state.Access.Deadline) {
+	if sooner(nextDeadline(p.roster.People, p.policies, p.now), state.Deadline) {
 		return false, nil // Only a run over everybody records a new deadline.
 	}
-	if !storedDoubt(state.Access).covers(p.doubt()) {
+	if !storedDoubt(state).covers(p.doubt()) {
 		return false, nil // A group that is newly in doubt concerns everybody.
 	}
-	return state.Access.Stopped == "" && users.settled(names), nil
+	return state.Stopped == "" && len(unknown) == 0 && users.allUpToDate(), nil
 }
 
 // mayGainAlone reports whether a person's tokens can be worked out without reading anybody else.
@@ -105,13 +112,16 @@ func (u *userPass) run(ctx context.Context) error {
 		return err
 	}
 
-	revise := func(ctx context.Context) error { return p.revise(ctx, byAccount, u.change) }
+	revise := func(ctx context.Context) error {
+		_, err := p.revise(ctx, byAccount, u.change)
+		return err
+	}
 	doubtErr := p.storeDoubt(ctx)
 	if err := errors.Join(doubtErr, p.repeat(ctx, revise)); err != nil {
 		return err
 	}
 	departures := disabledDepartures(p.roster.People, p.source.HasAccounts, p.now)
-	return p.keys.Depart(ctx, p.source.Name, departures)
+	return p.remove(ctx, conclusion{departures: departures})
 }
 
 // change is the revision that a targeted run makes.
@@ -128,22 +138,24 @@ func (u *userPass) change(d *store.AccessDocument, person int, policies map[stri
 	u.upToDate[person] = reflect.DeepEqual(d, want)
 }
 
-// settled reports whether each name fits somebody, and everybody has the document that they should.
-func (u *userPass) settled(names []string) bool {
-	known := map[string]bool{}
+// allUpToDate reports whether everybody who was read has the document that they should.
+func (u *userPass) allUpToDate() bool {
 	for i, person := range u.pass.roster.People {
 		if person.Active(u.pass.now) && !u.upToDate[i] {
 			return false
 		}
+	}
+	return true
+}
+
+// unknown returns the names that fit nobody who was read.
+func (u *userPass) unknown(names []string) []string {
+	known := map[string]bool{}
+	for _, person := range u.pass.roster.People {
 		known[identity.FoldName(person.StableID)] = true
 		for _, name := range person.Names() {
 			known[name] = true
 		}
 	}
-	for _, name := range names {
-		if !known[identity.FoldName(name)] {
-			return false
-		}
-	}
-	return true
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return known[identity.FoldName(name)] })
 }

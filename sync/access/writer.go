@@ -6,20 +6,33 @@ import (
 	"net/http"
 	"sync/atomic"
 
-	"github.com/aclsync/aclsync/identity/keys"
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// A write is one bulk item, and the count that it adds to.
+// A write is one bulk item, and the count that it adds to, if any.
 type write struct {
 	op      cluster.Op
 	counter *atomic.Int64
+	// loses says that it takes access away.
+	loses bool
+}
+
+func (w write) count() {
+	if w.counter != nil {
+		w.counter.Add(1)
+	}
+}
+
+// stripping takes every token from a person, and keeps their document.
+func (p *pass) stripping(id string, was cluster.Version) write {
+	op := cluster.Op{Action: cluster.Patch, ID: id, Was: was, Body: store.StripPersonPatch}
+	return write{op: op, counter: &p.tally.Updated, loses: true}
 }
 
 func (p *pass) deletion(id string, was cluster.Version) write {
-	return write{op: cluster.Op{Action: cluster.Delete, ID: id, Was: was}, counter: &p.tally.Deleted}
+	return write{op: cluster.Op{Action: cluster.Delete, ID: id, Was: was}, counter: &p.tally.Deleted, loses: true}
 }
 
 // put adds a write of the document, unless its fingerprint shows that it is stored already.
@@ -41,7 +54,12 @@ func (p *pass) put(add func(write) error, id string, was cluster.Version, stored
 // writeBatches sends the writes that produce adds, and returns once all have been answered.
 func (p *pass) writeBatches(ctx context.Context, produce func(add func(write) error) error) error {
 	batcher := cluster.NewBatcher(ctx, p.send)
-	err := produce(func(item write) error { return batcher.Add(item, item.op.Size()) })
+	err := produce(func(item write) error {
+		if item.loses {
+			p.unwrittenLosses.Add(1)
+		}
+		return batcher.Add(item, item.op.Size())
+	})
 	closeErr := batcher.Close()
 	if err != nil {
 		return err
@@ -49,34 +67,32 @@ func (p *pass) writeBatches(ctx context.Context, produce func(add func(write) er
 	return closeErr
 }
 
-// revoke makes writes that take people's access away, and ends the keys that must end with them.
-func (p *pass) revoke(ctx context.Context, writes []write, departures []keys.Departure) error {
-	if p.options.DryRun {
-		departures = nil
-	}
-	// Keys end first: once the documents are gone, a run that follows a crash would not know of them.
-	// If that fails, the documents go all the same, and the keys that are left open nothing.
-	departErr := p.keys.Depart(ctx, p.source.Name, departures)
-	err := p.writeBatches(ctx, func(add func(write) error) error {
-		for _, item := range writes {
-			if err := add(item); err != nil {
-				return err
-			}
+func (p *pass) writeAll(ctx context.Context, writes []write) error {
+	return p.writeBatches(ctx, func(add func(write) error) error { return addAll(add, writes) })
+}
+
+func addAll(add func(write) error, writes []write) error {
+	for _, item := range writes {
+		if err := add(item); err != nil {
+			return err
 		}
-		return nil
-	})
-	if err != nil {
-		return err
 	}
-	if len(writes) == 0 && departErr == nil {
-		return nil
+	return nil
+}
+
+// countLosses returns how many of the writes take access away.
+func countLosses(writes []write) (losses int64) {
+	for _, item := range writes {
+		if item.loses {
+			losses++
+		}
 	}
-	// Look at the keys again, because another source of a key may have dropped the person at the same moment.
-	return p.keys.Depart(ctx, p.source.Name, departures)
+	return losses
 }
 
 // send makes one bulk request, without the people whom a newer run has taken over.
 func (p *pass) send(ctx context.Context, queued []write) error {
+	losses := countLosses(queued)
 	writes, done := run.BeginWrite(p.overlap, queued, func(item write) string { return item.op.ID })
 	defer done()
 	if len(writes) < len(queued) {
@@ -91,24 +107,29 @@ func (p *pass) send(ctx context.Context, queued []write) error {
 		refusal := refusals[i]
 		switch {
 		case refusal == nil:
-			item.counter.Add(1)
+			item.count()
 		case changedMeanwhile(refusal):
-			item.counter.Add(1)
+			item.count()
 			p.contested.Store(true)
+			p.contestedLosses.Add(countLosses(writes[i : i+1]))
 		case refusal.Rejected() && item.op.Action != cluster.Delete:
 			p.tally.Fail(item.op.ID, fmt.Errorf("gets no access, because the engine rejected their document: %w", refusal))
 			if item.op.Was.Exists() {
 				// The old document may have tokens that the person has lost. They count as failed, not as deleted.
 				deletion := p.deletion(item.op.ID, item.op.Was)
-				deletion.counter = new(atomic.Int64)
+				deletion.counter = nil
 				outdated = append(outdated, deletion)
 			}
 		default:
 			err = fmt.Errorf("write %q to %s: %w", item.op.ID, p.index, refusal)
 		}
 	}
-	if err != nil || len(outdated) == 0 {
+	if err != nil {
 		return err
+	}
+	p.unwrittenLosses.Add(countLosses(outdated) - losses)
+	if len(outdated) == 0 {
+		return nil
 	}
 	return p.send(ctx, outdated)
 }
@@ -122,6 +143,8 @@ func (p *pass) bulk(ctx context.Context, writes []write) ([]*cluster.Error, erro
 	for i, item := range writes {
 		ops[i] = item.op
 	}
+	answered := p.watchForHang(ctx)
+	defer answered()
 	return p.store.Cluster.Bulk(ctx, p.index, ops)
 }
 
