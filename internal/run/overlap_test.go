@@ -75,3 +75,28 @@ func TestAWidePassWaitsForTheNarrowOnesBeforeIt(t *testing.T) {
 		}
 	})
 }
+
+func TestAHungTargetedPassHoldsUpAWholeOneOnlyBriefly(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var passes Passes
+		hung, _ := passes.Enter(t.Context(), true)
+		if _, err := passes.Enter(t.Context(), false); err != nil {
+			t.Fatal(err)
+		}
+		late, _ := BeginWrite(hung, []string{"a"}, func(id string) string { return id })
+		if len(late) > 0 || !hung.Outrun() {
+			t.Errorf("the hung pass still writes %v", late)
+		}
+	})
+}
+
+func TestNothingIsPostponedTwiceInARow(t *testing.T) {
+	var passes Passes
+	for i, want := range []bool{true, false, true} {
+		whole, _ := passes.Enter(t.Context(), false)
+		if got := whole.Postpone(true); got != want {
+			t.Errorf("pass %d postpones: %t", i, got)
+		}
+		whole.Leave()
+	}
+}
