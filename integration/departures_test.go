@@ -125,7 +125,7 @@ func TestALossOfAccessThatCannotBeWrittenRefusesTheSource(t *testing.T) {
 	})
 	s.write("people.jsonl", person("ann", "x"))
 	s.sync(1)
-	s.wantRefused(bob, 401)
+	s.wantFinds(bob)
 	proxy.Intercept(nil)
 	s.sync(0)
 	s.write("people.jsonl", person("ann", "x")+person("bob", "x"))
@@ -139,7 +139,7 @@ func TestAWatchThatLosesItsDirectorySaysSo(t *testing.T) {
 	servers := map[string]*testbed.LDAP{"streamed": testbed.Slapd(t, people), "polled": testbed.Slapd(t, people, testbed.LDAPNoSyncrepl)}
 	text := "directories:\n"
 	for name, server := range servers {
-		text += fmt.Sprintf("  %s: {type: ldap, url: %q, bind_dn: %q, password: %s, base_dn: %q, watch: true, poll_interval: 100ms, connect_timeout: 2s}\n",
+		text += fmt.Sprintf("  %s: {type: ldap, url: %q, bind_dn: %q, password: %s, base_dn: %q, watch: true, poll_interval: 100ms, connect_timeout: 2s, timeout: 2s}\n",
 			name, server.URL, testbed.LDAPReader, testbed.LDAPPassword, testbed.LDAPBase)
 	}
 	s.write("tree/a.txt", "words")
@@ -148,10 +148,7 @@ func TestAWatchThatLosesItsDirectorySaysSo(t *testing.T) {
 	awaitUp := func(value int) {
 		t.Helper()
 		for name := range servers {
-			line := fmt.Sprintf("aclsync_watch_up{name=\"directories.%s\"} %d", name, value)
-			s.eventually(line, func() bool {
-				return strings.Contains(d.want(200, ADMIN, "GET", "/_aclsync/metrics", ""), line)
-			})
+			d.awaitMetric(fmt.Sprintf("aclsync_watch_up{name=\"directories.%s\"} %d", name, value))
 		}
 	}
 	awaitUp(1)
