@@ -96,12 +96,20 @@ type pass struct {
 
 // Run reads the people and writes what differs. The changes are in force when it returns.
 func (s Sync) Run(ctx context.Context, read Reader, tally *run.Tally) error {
+	options := store.CoverOptions{Source: s.Source.Config, Force: s.Options.Force, DryRun: s.Options.DryRun}
+	return s.Store.Cover(ctx, store.KindAccess, s.Source.Name, options, func(uncovered bool) error {
+		return s.run(ctx, read, tally, uncovered)
+	})
+}
+
+func (s Sync) run(ctx context.Context, read Reader, tally *run.Tally, uncovered bool) error {
 	ours, err := s.Passes.Enter(ctx, false)
 	if err != nil {
 		return err
 	}
 	defer ours.Leave()
 	p := s.newPass(ours, tally)
+	p.uncovered = uncovered
 	return p.finish(ctx, p.runWhole(ctx, read))
 }
 
