@@ -2,7 +2,7 @@ openapi: 3.1.0
 info:
   title: aclsync
   version: "1"
-  description: aclsync's own routes. The search routes have the engine's shapes, and are described in searching.md.
+  description: aclsync's own routes. The search routes have the cluster's shapes, and are described in searching.md.
   license: {name: Apache-2.0, identifier: Apache-2.0}
 paths:
   /_aclsync/health:
@@ -14,10 +14,16 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /_aclsync/ready:
     get:
-      summary: Say whether the cluster can be used; 503 if not
+      summary: Say whether this instance can use the cluster and store changes; 503 if not
+      description: Anyone is told the kinds of problem. The admin token or the metrics token adds their sources and causes.
       security: []
       responses:
-        "200": {description: Done}
+        "200":
+          description: Ready, although single sources may have problems
+          content: {application/json: {schema: {$ref: "#/components/schemas/Readiness"}}}
+        "503":
+          description: Not ready. The body also has the fields of an error
+          content: {application/json: {schema: {$ref: "#/components/schemas/Readiness"}}}
         default: {$ref: "#/components/responses/Error"}
   /_aclsync/metrics:
     get:
@@ -28,7 +34,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /_aclsync/status:
     get:
-      summary: Each source's state and latest runs
+      summary: Each source's state, problems, fences and latest runs
       security: [{admin: []}]
       parameters:
         - {name: runs, in: query, schema: {type: string}}
@@ -277,6 +283,24 @@ components:
               status: {type: integer}
               error: {type: object, properties: {type: {type: string}, reason: {type: string}}}
   schemas:
+    Readiness:
+      type: object
+      properties:
+        problems: {type: array, items: {$ref: "#/components/schemas/ProblemKind"}}
+        details: {type: array, items: {$ref: "#/components/schemas/Problem"}}
+    Problem:
+      type: object
+      required: [kind, cause]
+      properties:
+        source: {type: string, description: Absent for a problem of the instance}
+        kind: {$ref: "#/components/schemas/ProblemKind"}
+        cause: {type: string}
+        since: {type: string, format: date-time}
+    ProblemKind:
+      type: string
+      description: service.md says what each means. Later releases may add more.
+      examples: [cluster_unusable, refused, writes_blocked, change_not_stored, write_failed, run_failing, change_waiting, scope_unread,
+        scope_stale, people_incomplete, watch_down, settings_superseded, index_restored, keys_restored]
     Strings: {type: array, items: {type: string}}
     KeyRequest:
       type: object

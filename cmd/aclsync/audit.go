@@ -73,6 +73,9 @@ func (c *cli) printAudit(r *audit.Report) error {
 	c.printSet("Principals on documents that nobody holds", r.UnheldPrincipals)
 	c.printSet("Documents that nobody can see", r.VisibleToNobody)
 	c.printSet("Documents that everyone can see", r.VisibleToEveryone)
+	if r.WaitingDocuments.Count > 0 {
+		c.printSet("Documents that are fenced or narrowed while they wait to be rewritten", r.WaitingDocuments)
+	}
 	for _, finding := range r.Findings {
 		c.say("%s: %s.", finding.ID, finding.Message)
 	}

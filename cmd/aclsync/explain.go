@@ -59,6 +59,10 @@ func (c *cli) printExplanation(e *explain.Explanation) error {
 	if len(e.Tokens) > 0 {
 		c.say("Tokens that open it: %s", strings.Join(e.Tokens, ", "))
 	}
+	for _, fence := range e.Fences {
+		until := "it is lifted once the documents behind it have been rewritten"
+		c.say("Hidden, whatever the tokens say, by a fence on %s, raised %s: %s.", fence.Covers, relative(fence.Since, ""), cmp.Or(fence.Cause, until))
+	}
 	if len(e.Clauses) > 0 {
 		c.say("")
 		table := newTable(c.out, "CLAUSE", "FROM", "DECIDED BY")

@@ -18,9 +18,10 @@ func (c *cli) sourceCommand() *cobra.Command {
 	var yes bool
 	remove := &cobra.Command{
 		Use:   "remove NAME",
-		Short: "Delete a source's indexes and state",
-		Long:  "Deletes a source's indexes and state, and ends the keys that have no other source. It need not be in the configuration any more.",
-		Args:  cobra.ExactArgs(1),
+		Short: "Delete a source's indexes, pushed records and state",
+		Long: `Deletes a source's indexes and state, and ends the keys that have no other source. It need not be in the configuration any more.
+The records that were pushed to it are deleted too, and no sync can bring those back.`,
+		Args: cobra.ExactArgs(1),
 		RunE: c.withCluster(func(ctx context.Context, a *app.App, args []string) error {
 			return c.removeSource(ctx, a, args[0], yes)
 		}),

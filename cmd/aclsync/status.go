@@ -17,13 +17,16 @@ func (c *cli) statusCommand() *cobra.Command {
 	var runs int
 	cmd := &cobra.Command{
 		Use:   "status [SOURCE...]",
-		Short: "Show each source's last runs, counts, age, next run and anything held",
+		Short: "Show each source's last runs, counts, age, next run, problems and anything held",
+		Long: `Shows each source's last runs, counts, age and next run, anything held, its fences, and whatever keeps a revocation
+from applying. A watch that is down and a change that could not be stored are known only to their instance:
+see its /_aclsync/status.`,
 		RunE: c.withCluster(func(ctx context.Context, a *app.App, args []string) error {
 			names, err := sourceNames(a, args)
 			if err != nil {
 				return err
 			}
-			report, err := status.Read(ctx, a.Config, a.Store, names, max(runs, 1))
+			report, err := status.Reader{Config: a.Config, Store: a.Store}.Read(ctx, names, max(runs, 1))
 			if err != nil {
 				return err
 			}
@@ -42,6 +45,8 @@ func (c *cli) printStatus(report status.Report, history bool) error {
 		if source.Stopped != "" {
 			notes = append(notes, fmt.Sprintf("%s is not being served: %s", source.Name, source.Stopped))
 		}
+		notes = append(notes, problemNotes(source)...)
+		notes = append(notes, fenceNotes(source)...)
 		for _, kind := range store.Kinds {
 			side := source.Side(kind)
 			last := "none"
@@ -69,6 +74,44 @@ func (c *cli) printStatus(report status.Report, history bool) error {
 		table.Row(append([]any{showTime(r.Started), r.Cause}, runCells(r)...)...)
 	}
 	return table.Flush()
+}
+
+// mostNotes bounds the lines for one kind of problem, and for fences. --json has them all.
+const mostNotes = 5
+
+func problemNotes(source status.Source) (notes []string) {
+	counts := map[status.ProblemKind]int{}
+	for _, problem := range source.Problems {
+		counts[problem.Kind]++
+		// A refusal has a line of its own.
+		if problem.Kind == status.Refused || counts[problem.Kind] > mostNotes {
+			continue
+		}
+		label := string(problem.Kind)
+		if !problem.Since.IsZero() {
+			label += ", since " + relative(problem.Since, "")
+		}
+		notes = append(notes, fmt.Sprintf("%s has a problem (%s): %s", source.Name, label, problem.Cause))
+	}
+	for _, kind := range status.ProblemKinds {
+		if more := counts[kind] - mostNotes; more > 0 {
+			notes = append(notes, fmt.Sprintf("%s has %d more (%s), which --json lists", source.Name, more, kind))
+		}
+	}
+	return notes
+}
+
+// fenceNotes describes the fences that are work in progress. The others are among the problems.
+func fenceNotes(source status.Source) (notes []string) {
+	for _, fence := range source.Fences {
+		if fence.Cause == "" {
+			notes = append(notes, fmt.Sprintf("%s is being rewritten behind a fence on %s, raised %s", source.Name, fence.Covers, relative(fence.Since, "")))
+		}
+	}
+	if more := len(notes) - mostNotes; more > 0 {
+		notes = append(notes[:mostNotes], fmt.Sprintf("%s has %d more fences, which --json lists", source.Name, more))
+	}
+	return notes
 }
 
 func sideNotes(name string, side *status.Side) (notes []string) {

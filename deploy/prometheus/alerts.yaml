@@ -7,7 +7,7 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: "A copy of aclsync does not answer, or Prometheus knows of none."
+          summary: "An instance of aclsync does not answer, or Prometheus knows of none."
       - alert: AclsyncClusterUnreachable
         expr: aclsync_cluster_up == 0
         for: 2m
@@ -20,6 +20,25 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.source }} is not being served. Run aclsync status."
+      # A refusal and a watch that is down have rules of their own.
+      - alert: AclsyncRevocationBlocked
+        expr: max by (source, problem) (aclsync_problem{problem=~"writes_blocked|change_not_stored|change_waiting|run_failing"}) == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Revocations in {{ $labels.source }} may not apply: {{ $labels.problem }}. /_aclsync/status has the cause."
+      - alert: AclsyncSourceProblem
+        expr: max by (source, problem) (aclsync_problem{problem!~"writes_blocked|change_not_stored|change_waiting|run_failing|refused|watch_down"}) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.source }} has a problem: {{ $labels.problem }}. /_aclsync/status has the cause."
+      - alert: AclsyncFenceStanding
+        expr: max by (source) (aclsync_fence_age_seconds) > 3600
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A fence in {{ $labels.source }} has stood for over an hour. Run aclsync status."
       - alert: AclsyncRunHeld
         expr: max by (source, kind) (aclsync_held) == 1
         for: 5m

@@ -7,6 +7,11 @@ tests:
       - {series: 'up{job="aclsync"}', values: 1x90}
       - {series: 'aclsync_cluster_up{instance="a"}', values: 1x90}
       - {series: 'aclsync_source_stopped{source="hr"}', values: 0x90}
+      - {series: 'aclsync_problem{source="hr",problem="refused"}', values: 0x90}
+      - {series: 'aclsync_problem{source="hr",problem="watch_down"}', values: 0x90}
+      - {series: 'aclsync_problem{source="hr",problem="writes_blocked"}', values: 0x90}
+      - {series: 'aclsync_problem{source="hr",problem="scope_unread"}', values: 0x90}
+      - {series: 'aclsync_fence_age_seconds{source="hr"}', values: 120x90}
       - {series: 'aclsync_held{source="hr",kind="content"}', values: 0x90}
       - {series: 'aclsync_sync_age_seconds{source="hr",kind="access_control"}', values: 300x90}
       - {series: 'aclsync_sync_age_seconds{source="hr",kind="content"}', values: 86400x90}
@@ -30,6 +35,11 @@ tests:
       - {series: 'up{job="aclsync"}', values: 0x90}
       - {series: 'aclsync_cluster_up{instance="a"}', values: 0x90}
       - {series: 'aclsync_source_stopped{source="hr"}', values: 1x90}
+      - {series: 'aclsync_problem{source="hr",problem="refused"}', values: 1x90}
+      - {series: 'aclsync_problem{source="hr",problem="watch_down"}', values: 1x90}
+      - {series: 'aclsync_problem{source="hr",problem="writes_blocked"}', values: 1x90}
+      - {series: 'aclsync_problem{source="hr",problem="scope_unread"}', values: 1x90}
+      - {series: 'aclsync_fence_age_seconds{source="hr"}', values: 4000x90}
       - {series: 'aclsync_held{source="hr",kind="content"}', values: 1x90}
       - {series: 'aclsync_sync_age_seconds{source="hr",kind="access_control"}', values: 4000x90}
       - {series: 'aclsync_sync_age_seconds{source="hr",kind="content"}', values: 100000x90}
@@ -52,6 +62,9 @@ tests:
           - {labels: '{alertname="AclsyncDown",job="aclsync"}', value: 1}
           - {labels: '{alertname="AclsyncClusterUnreachable",instance="a"}', value: 1}
           - {labels: '{alertname="AclsyncSourceStopped",source="hr"}', value: 1}
+          - {labels: '{alertname="AclsyncRevocationBlocked",source="hr",problem="writes_blocked"}', value: 1}
+          - {labels: '{alertname="AclsyncSourceProblem",source="hr",problem="scope_unread"}', value: 1}
+          - {labels: '{alertname="AclsyncFenceStanding",source="hr"}', value: 1}
           - {labels: '{alertname="AclsyncRunHeld",source="hr",kind="content"}', value: 1}
           - {labels: '{alertname="AclsyncAccessControlStale",source="hr"}', value: 1}
           - {labels: '{alertname="AclsyncContentStale",source="hr"}', value: 1}

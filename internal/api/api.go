@@ -2,16 +2,13 @@
 package api
 
 import (
-	"context"
 	"net/http"
 	"strings"
-	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/aclsync/aclsync/internal/app"
 	"github.com/aclsync/aclsync/internal/explain"
 	"github.com/aclsync/aclsync/internal/scheduler/trigger"
+	"github.com/aclsync/aclsync/internal/status"
 )
 
 // An API is what the routes need.
@@ -48,19 +45,6 @@ func (a *API) Handler(gateway http.Handler) http.Handler {
 	})
 }
 
-type condition struct {
-	Status string `json:"status"`
-}
-
-func (a *API) health(*request) (any, error) { return condition{"ok"}, nil }
-
-// ready says little, because it needs no credentials.
-func (a *API) ready(r *request) (any, error) {
-	ctx, cancel := context.WithTimeout(r.Context(), 3*time.Second)
-	defer cancel()
-	if err := a.Store.CheckFormat(ctx); err != nil {
-		a.Log.Warn("not ready", zap.Error(err))
-		return nil, refuse(http.StatusServiceUnavailable, "the cluster cannot be used; the log says why")
-	}
-	return condition{"ready"}, nil
+func (a *API) reader() status.Reader {
+	return status.Reader{Config: a.Config, Store: a.Store}
 }

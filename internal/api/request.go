@@ -155,14 +155,23 @@ func (a *API) fail(w http.ResponseWriter, r *http.Request, err error) {
 	if status == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
-	type cause struct {
+	reply(w, status, newFailure(status, err.Error()))
+}
+
+// A failure is the body of an answer that is not a success.
+type failure struct {
+	Error struct {
 		Type   string `json:"type"`
 		Reason string `json:"reason"`
-	}
-	reply(w, status, struct {
-		Error  cause `json:"error"`
-		Status int   `json:"status"`
-	}{cause{strings.ReplaceAll(strings.ToLower(http.StatusText(status)), " ", "_"), err.Error()}, status})
+	} `json:"error"`
+	Status int `json:"status"`
+}
+
+func newFailure(status int, reason string) failure {
+	f := failure{Status: status}
+	f.Error.Type = strings.ReplaceAll(strings.ToLower(http.StatusText(status)), " ", "_")
+	f.Error.Reason = reason
+	return f
 }
 
 func reply(w http.ResponseWriter, status int, answer any) {

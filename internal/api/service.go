@@ -12,7 +12,6 @@ import (
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/internal/scheduler/trigger"
 	"github.com/aclsync/aclsync/internal/sources"
-	"github.com/aclsync/aclsync/internal/status"
 	"github.com/aclsync/aclsync/internal/store"
 	"github.com/aclsync/aclsync/sync/webhook"
 )
@@ -38,7 +37,7 @@ func (a *API) status(r *request) (any, error) {
 			return nil, refuse(http.StatusBadRequest, "runs is a number from 1")
 		}
 	}
-	return status.Read(r.Context(), a.Config, a.Store, a.Config.SourceNames(), runs)
+	return a.reader().Read(r.Context(), a.Config.SourceNames(), runs)
 }
 
 func (a *API) source(r *request) (*sources.Source, error) {

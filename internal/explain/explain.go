@@ -16,6 +16,7 @@ import (
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/identity/keys"
 	"github.com/aclsync/aclsync/identity/policy"
+	"github.com/aclsync/aclsync/internal/status"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
@@ -93,9 +94,10 @@ func (l *Explainer) searchFor(ctx context.Context, in *inquiry) (err error) {
 	in.User = in.key.User
 	in.Account = &Account{ID: in.key.Accounts[in.Source]}
 	in.Tokens = in.x.shared(in.held)
-	if !in.x.found {
+	if !in.x.found || in.x.stopped != "" {
 		return nil
 	}
+	in.Fences = status.DescribeFences(covering(access.Sources[in.Source].Fences, in.x.mark))
 	finds, err := l.Finds(ctx, access, in.Source, []string{store.DocumentID(in.ID)})
 	in.Allowed = len(finds) > 0
 	in.Evidence = append(in.Evidence, Evidence{"a filtered search as this person", time.Now().UTC()})
@@ -211,7 +213,7 @@ func (in *inquiry) judge(ctx context.Context) {
 		default:
 			in.Evidence = append(in.Evidence, Evidence{"the source's own access check", time.Now().UTC()})
 			if verdicts[0] != allows {
-				in.note("The source's own access check disagrees with the permissions as aclsync reads them, so a sync will not mend this.")
+				in.note("The source's own access check disagrees with the permissions as aclsync reads them, so a sync will not fix this.")
 			}
 			allows = verdicts[0]
 		}

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/aclsync/aclsync/connectors"
+	"github.com/aclsync/aclsync/internal/status"
 )
 
 // A Question is about one document, and for Explain about one person.
@@ -35,8 +36,10 @@ type Explanation struct {
 	// Abilities are what else the person may or may not do, where the source can say.
 	Abilities []connectors.Ability `json:"abilities,omitempty"`
 	// Tokens are those that the index has on both the person and the document.
-	Tokens   []string   `json:"tokens"`
-	Evidence []Evidence `json:"evidence"`
+	Tokens []string `json:"tokens"`
+	// Fences hide the document from the person, whatever the tokens say.
+	Fences   []status.Fence `json:"fences,omitempty"`
+	Evidence []Evidence     `json:"evidence"`
 	// Notes say what else matters: a source that is down, a held run, a failed document.
 	Notes []string `json:"notes"`
 }
@@ -90,9 +93,11 @@ type Readers struct {
 	// People are in the order of their user ids.
 	People []Reader `json:"people"`
 	// Known is how many people the source has in all.
-	Known    int        `json:"known"`
-	Evidence []Evidence `json:"evidence"`
-	Notes    []string   `json:"notes"`
+	Known int `json:"known"`
+	// Fences are those that the document is behind. People has only those who pass them.
+	Fences   []status.Fence `json:"fences,omitempty"`
+	Evidence []Evidence     `json:"evidence"`
+	Notes    []string       `json:"notes"`
 }
 
 // A Reader can see a document.

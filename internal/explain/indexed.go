@@ -12,6 +12,7 @@ import (
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/run"
 	"github.com/aclsync/aclsync/internal/sources"
+	"github.com/aclsync/aclsync/internal/status"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
@@ -26,7 +27,10 @@ type indexed struct {
 	source *sources.Source
 	state  store.SourceState
 	// stopped says why the source is not being served.
-	stopped string
+	stopped  string
+	problems []status.Problem
+	// fences are those that cover the document.
+	fences []store.Fence
 
 	found bool
 	// id is the source's own, even if the question had its hash.
@@ -48,7 +52,12 @@ func (l *Explainer) indexed(ctx context.Context, q Question) (*indexed, error) {
 	if err != nil {
 		return nil, err
 	}
-	x.stopped = x.state.Stopped(x.source.Config.MaxStaleness, time.Now())
+	standing, err := l.Standing(ctx, q.Source)
+	if err != nil {
+		return nil, err
+	}
+	x.stopped = standing.Stopped
+	x.problems = standing.Problems
 
 	id := store.DocumentID(q.ID)
 	err = l.Store.Documents(ctx, q.Source, cluster.Term("_id", id), func(d store.Listed) {
@@ -72,7 +81,30 @@ func (l *Explainer) indexed(ctx context.Context, q Question) (*indexed, error) {
 	if store.DocumentID(x.mark.ID) == id {
 		x.id = x.mark.ID
 	}
+	x.fences = covering(x.state.FencesAt(x.source.Config.MaxStaleness, time.Now()), x.mark)
 	return x, nil
+}
+
+// Standing says whether a configured source is served, and what problems it has.
+func (l *Explainer) Standing(ctx context.Context, source string) (status.Source, error) {
+	report, err := status.Reader{Config: l.Config, Store: l.Store}.Brief(ctx, []string{source})
+	if err != nil {
+		return status.Source{}, err
+	}
+	return report.Sources[0], nil
+}
+
+// ProblemNotes words the first problem of each kind, apart from a refusal.
+func ProblemNotes(problems []status.Problem) []string {
+	var notes []string
+	told := map[status.ProblemKind]bool{status.Refused: true}
+	for _, problem := range problems {
+		if !told[problem.Kind] {
+			notes = append(notes, "The source has a problem: "+problem.Cause+".")
+		}
+		told[problem.Kind] = true
+	}
+	return notes
 }
 
 // shared returns those of a person's tokens that open the document.
@@ -99,6 +131,7 @@ func (l *Explainer) notes(ctx context.Context, x *indexed) []string {
 		}
 	}
 	note(x.stopped != "", "The source is not being served: "+x.stopped+".")
+	notes = append(notes, ProblemNotes(x.problems)...)
 	for _, kind := range store.Kinds {
 		held := x.state.Side(kind).Held
 		note(held != "", fmt.Sprintf("The %s sync is held: %s.", kind, held))

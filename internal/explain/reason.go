@@ -135,9 +135,16 @@ func (in *inquiry) cause() string {
 func (in *inquiry) reason() string {
 	const lags = "The index lags behind the source, which now "
 	cause := in.cause()
+	isFenced := len(in.Fences) > 0 && !in.Allowed
 	switch {
 	case in.x.stopped != "":
 		return "The source is not being served, so nobody finds its documents."
+	case isFenced && in.Lagging:
+		return lags + "allows: a fence on " + in.Fences[0].Covers + " still hides the document from this person."
+	case isFenced && in.SourceAllows != nil:
+		return "Denied: " + cause + "; a fence on " + in.Fences[0].Covers + " enforces that."
+	case isFenced:
+		return "Denied: a fence on " + in.Fences[0].Covers + " hides the document from this person."
 	case in.Lagging && in.Allowed:
 		return lags + "denies: " + cause + "."
 	case in.Lagging && in.key.User == "":

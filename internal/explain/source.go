@@ -22,7 +22,9 @@ type Survey struct {
 	Visit func(connectors.Document) error
 	// Refusals are the scopes whose permissions the source would not show.
 	Refusals map[connectors.Scope]error
-	// Fault says why the listing may lack documents.
+	// Unread are the scopes that could not be listed.
+	Unread []*connectors.ScopeError
+	// Fault says why the listing may lack documents anywhere.
 	Fault error
 
 	mu sync.Mutex
@@ -49,7 +51,22 @@ func (s *Survey) Refused(scope connectors.Scope, err error) {
 func (s *Survey) Incomplete(err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if scoped, ok := errors.AsType[*connectors.ScopeError](err); ok {
+		s.Unread = append(s.Unread, scoped)
+		return
+	}
 	s.Fault = cmp.Or(s.Fault, err)
+}
+
+// WhyUnread returns the error of an unread scope that may hold a document, or nil. A hashed id does
+// not show its scope.
+func (s *Survey) WhyUnread(id string) error {
+	for _, unread := range s.Unread {
+		if unread.Scope.Contains(id) || store.LooksHashed(id) {
+			return unread
+		}
+	}
+	return nil
 }
 
 // Warn implements connectors.Sink. Warnings are the syncs' to report.
@@ -79,7 +96,7 @@ func find(ctx context.Context, source *sources.Source, id string) (found *connec
 			return nil, fmt.Errorf("it does not show the document's permissions, so a sync hides it from everyone: %w", refusal)
 		}
 	}
-	return nil, cmp.Or(err, survey.Fault)
+	return nil, cmp.Or(err, survey.Fault, survey.WhyUnread(id))
 }
 
 // Verdicts asks a source's own access check, and applies the `readers` setting on top. It returns

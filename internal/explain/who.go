@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/aclsync/aclsync/internal/status"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
@@ -21,14 +23,25 @@ func (l *Explainer) Who(ctx context.Context, q Question) (*Readers, error) {
 	if !x.found {
 		r.Notes = append(r.Notes, "The index has no such document. `aclsync explain` says whether the source has.")
 	}
+	now := time.Now()
+	fencedOut := 0
 	err = l.Store.Members(ctx, q.Source, func(m store.Member) {
 		if len(m.Tokens) > 0 {
 			r.Known++
 		}
-		if shared := x.shared(m.Tokens); len(shared) > 0 && x.stopped == "" {
+		shared := x.shared(m.Tokens)
+		switch {
+		case len(shared) == 0 || x.stopped != "":
+		case !PassesFences(x.state, x.fences, &m.AccessDocument, now):
+			fencedOut++
+		default:
 			r.People = append(r.People, Reader{User: m.Params().User, Login: m.Identity.Username, Tokens: shared})
 		}
 	})
+	r.Fences = status.DescribeFences(x.fences)
+	if len(r.Fences) > 0 && x.stopped == "" {
+		r.Notes = append(r.Notes, fenceNote(r.Fences, fencedOut))
+	}
 	slices.SortFunc(r.People, func(a, b Reader) int { return cmp.Compare(a.User, b.User) })
 	return r, err
 }

@@ -24,7 +24,7 @@ type Metrics struct {
 	WatchUp  *prometheus.GaugeVec
 	ReloadOK prometheus.Gauge
 
-	followed atomic.Pointer[followed]
+	followed atomic.Pointer[Reader]
 	waiting  atomic.Pointer[func() int]
 	runs     *prometheus.CounterVec
 	delay    *prometheus.HistogramVec
@@ -40,7 +40,7 @@ func NewMetrics() *Metrics {
 		Handler:  promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
 		WatchUp:  with.NewGaugeVec(prometheus.GaugeOpts{Name: "aclsync_watch_up", Help: "Whether a watch is following its source or directory."}, []string{"name"}),
 		ReloadOK: with.NewGauge(prometheus.GaugeOpts{Name: "aclsync_config_reload_success", Help: "Whether the configuration last read is the one in use."}),
-		runs:     with.NewCounterVec(prometheus.CounterOpts{Name: "aclsync_runs_total", Help: "Runs that this copy finished."}, []string{"source", "kind", "status"}),
+		runs:     with.NewCounterVec(prometheus.CounterOpts{Name: "aclsync_runs_total", Help: "Runs that this instance finished."}, []string{"source", "kind", "status"}),
 		delay: with.NewHistogramVec(prometheus.HistogramOpts{
 			Name: "aclsync_revocation_delay_seconds", Help: "From a watch's or webhook's notice of a change until the run that applied it ended.",
 			Buckets: []float64{.1, .25, .5, 1, 2, 5, 15, 60, 300},
@@ -65,7 +65,7 @@ func NewMetrics() *Metrics {
 
 // Follow makes the metrics describe a configuration's sources.
 func (m *Metrics) Follow(c *config.Config, s *store.Store) {
-	m.followed.Store(&followed{config: c, store: s})
+	m.followed.Store(&Reader{Config: c, Store: s})
 	m.WatchUp.Reset()
 }
 

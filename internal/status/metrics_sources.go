@@ -7,34 +7,37 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// followed is the configuration in use, and its store.
-type followed struct {
-	config *config.Config
-	store  *store.Store
-}
-
-// A sourceCollector reads the cluster at each scrape, so that every instance reports the same,
-// whichever of them ran the sync.
+// A sourceCollector reads the cluster at each scrape, so that an instance reports on a sync
+// whichever instance ran it.
 type sourceCollector struct {
-	followed *atomic.Pointer[followed]
+	followed *atomic.Pointer[Reader]
 }
 
 var (
 	bySide    = []string{"source", "kind"}
 	clusterUp = prometheus.NewDesc("aclsync_cluster_up", "Whether the cluster answered this scrape.", nil, nil)
-	stopped   = prometheus.NewDesc("aclsync_source_stopped", "Whether searches of the source are refused.", []string{"source"}, nil)
+	stopped   = prometheus.NewDesc("aclsync_source_stopped", "Whether this instance refuses searches of the source.", []string{"source"}, nil)
 	complete  = prometheus.NewDesc("aclsync_last_complete_sync_timestamp_seconds", "When a run last saw and applied everything, or 0.", bySide, nil)
 	age       = prometheus.NewDesc("aclsync_sync_age_seconds", "Time since the last complete run, or else since the first attempt.", bySide, nil)
-	held      = prometheus.NewDesc("aclsync_held", "Whether a change waits for the source to mend, or for --force.", bySide, nil)
+	held      = prometheus.NewDesc("aclsync_held", "Whether a change waits for the source to recover, or for --force.", bySide, nil)
 	pending   = prometheus.NewDesc("aclsync_pending_trigger_age_seconds", "Age of the oldest work that is asked for and not done.", bySide, nil)
+	problem   = prometheus.NewDesc("aclsync_problem", "Whether the source has a problem of this kind, which keeps revocations from applying.", []string{"source", "problem"}, nil)
+	fences    = prometheus.NewDesc("aclsync_fences", "Fences that hide documents until they have been rewritten or read.", []string{"source"}, nil)
+	fenceAge  = prometheus.NewDesc("aclsync_fence_age_seconds", "Age of the oldest fence, or 0.", []string{"source"}, nil)
 )
 
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
+}
+
 func (sourceCollector) Describe(to chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{clusterUp, stopped, complete, age, held, pending} {
+	for _, desc := range []*prometheus.Desc{clusterUp, stopped, complete, age, held, pending, problem, fences, fenceAge} {
 		to <- desc
 	}
 }
@@ -55,16 +58,25 @@ func (s sourceCollector) Collect(to chan<- prometheus.Metric) {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 	defer cancel()
-	report, err := Brief(ctx, current.config, current.store, current.config.SourceNames())
-	gauge(clusterUp, when(err == nil, 1))
+	report, err := current.Brief(ctx, current.Config.SourceNames())
+	gauge(clusterUp, oneIf(err == nil))
 	for _, source := range report.Sources {
-		gauge(stopped, when(source.Stopped != "", 1), source.Name)
+		gauge(stopped, oneIf(source.Stopped != ""), source.Name)
+		for _, kind := range ProblemKinds {
+			gauge(problem, oneIf(source.Has(kind)), source.Name, string(kind))
+		}
+		var oldest time.Duration
+		for _, fence := range source.Fences {
+			oldest = max(oldest, time.Since(fence.Since))
+		}
+		gauge(fences, float64(len(source.Fences)), source.Name)
+		gauge(fenceAge, oldest.Seconds(), source.Name)
 		for _, kind := range store.Kinds {
 			side := source.Side(kind)
 			labels := []string{source.Name, string(kind)}
 			gauge(complete, when(!side.Complete.IsZero(), float64(side.Complete.Unix())), labels...)
 			gauge(age, side.AgeSeconds, labels...)
-			gauge(held, when(side.Held != "", 1), labels...)
+			gauge(held, oneIf(side.Held != ""), labels...)
 			gauge(pending, when(side.Pending > 0, time.Since(side.PendingSince).Seconds()), labels...)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"time"
 
 	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/run"
@@ -24,6 +25,10 @@ type SideSnapshot struct {
 	Lease    lease.Record
 	Wish     lease.Wish
 	Progress run.Progress
+}
+
+func (s *SideSnapshot) leaseIsHeld(now time.Time) bool {
+	return s.Lease.Token != "" && s.Lease.Expires.After(now)
 }
 
 // Snapshots reads every source's in one request, in real time.

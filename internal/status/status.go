@@ -3,6 +3,7 @@ package status
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/aclsync/aclsync/config"
@@ -25,6 +26,10 @@ type Source struct {
 	Stopped string `json:"stopped,omitempty"`
 	Content Side   `json:"content"`
 	Access  Side   `json:"access_control"`
+	// Problems has all that keeps its revocations from applying.
+	Problems []Problem `json:"problems"`
+	// Fences are those that apply to searches now.
+	Fences []Fence `json:"fences"`
 }
 
 // Side returns one kind of sync.
@@ -33,6 +38,11 @@ func (s *Source) Side(kind store.Kind) *Side {
 		return &s.Content
 	}
 	return &s.Access
+}
+
+// Has reports whether the source has a problem of some kind.
+func (s *Source) Has(kind ProblemKind) bool {
+	return slices.ContainsFunc(s.Problems, func(p Problem) bool { return p.Kind == kind })
 }
 
 // A Side is how one kind of sync stands.
@@ -56,29 +66,61 @@ type Side struct {
 	NarrowRuns []run.Result `json:"narrow_runs"`
 }
 
-// Brief is Read without the counts and the history, in one request.
-func Brief(ctx context.Context, c *config.Config, s *store.Store, names []string) (Report, error) {
-	snapshots, err := Snapshots(ctx, s, names)
+// A Reader describes sources as one process sees them.
+type Reader struct {
+	Config *config.Config
+	Store  *store.Store
+}
+
+// Brief is Read without the counts and the history.
+func (r Reader) Brief(ctx context.Context, names []string) (Report, error) {
+	report, _, err := r.brief(ctx, names)
+	return report, err
+}
+
+func (r Reader) brief(ctx context.Context, names []string) (Report, map[string]index, error) {
+	snapshots, err := Snapshots(ctx, r.Store, names)
 	if err != nil {
-		return Report{}, err
+		return Report{}, nil, err
+	}
+	indexes, err := readIndexes(ctx, r.Store, names)
+	if err != nil {
+		return Report{}, nil, err
 	}
 	var report Report
 	now := time.Now()
 	for _, name := range names {
-		settings := c.Sources[name]
-		snapshot := snapshots[name]
-		source := Source{Name: name, Type: settings.Type}
-		if !snapshot.State.Since.IsZero() {
-			source.Stopped = snapshot.State.Stopped(settings.MaxStaleness, now)
-		}
-		for _, kind := range store.Kinds {
-			side := source.Side(kind)
-			*side = describe(snapshot, kind, now)
-			side.Next = schedule.For(settings.Schedule, kind, *snapshot.State.Side(kind)).Next(&snapshot.Sides[kind].Triggers, now).UTC()
-		}
-		report.Sources = append(report.Sources, source)
+		report.Sources = append(report.Sources, r.describeSource(name, snapshots[name], indexes, now))
 	}
-	return report, nil
+	return report, indexes, nil
+}
+
+func (r Reader) describeSource(name string, snapshot *Snapshot, indexes map[string]index, now time.Time) Source {
+	settings := r.Config.Sources[name]
+	known := facts{
+		Snapshot:     snapshot,
+		source:       name,
+		maxStaleness: settings.MaxStaleness,
+		superseded:   snapshot.State.Settings.Supersedes(store.SettingsFingerprint(r.Config, name)),
+		indexes:      usedBy(name, indexes),
+		stalls:       slices.DeleteFunc(r.Store.Stalls.Long(now), func(stall store.LongStall) bool { return stall.Source != name }),
+		watches:      r.Store.Watches.Down(),
+		directories:  settings.Directory,
+		now:          now,
+	}
+	source := Source{
+		Name:     name,
+		Type:     settings.Type,
+		Stopped:  known.refusal().Cause,
+		Problems: known.problems(),
+		Fences:   DescribeFences(snapshot.State.FencesAt(settings.MaxStaleness, now)),
+	}
+	for _, kind := range store.Kinds {
+		side := source.Side(kind)
+		*side = describe(snapshot, kind, now)
+		side.Next = schedule.For(settings.Schedule, kind, *snapshot.State.Side(kind)).Next(&snapshot.Sides[kind].Triggers, now).UTC()
+	}
+	return source
 }
 
 func describe(snapshot *Snapshot, kind store.Kind, now time.Time) Side {
@@ -95,8 +137,7 @@ func describe(snapshot *Snapshot, kind store.Kind, now time.Time) Side {
 			side.PendingSince = item.Since
 		}
 	}
-	leaseIsHeld := stored.Lease.Token != "" && stored.Lease.Expires.After(now)
-	if leaseIsHeld {
+	if stored.leaseIsHeld(now) {
 		side.Running = stored.Lease.Holder
 		progress := stored.Progress
 		isCurrent := now.Sub(progress.At) < 10*time.Second && progress.Started.After(state.Complete)
@@ -108,8 +149,9 @@ func describe(snapshot *Snapshot, kind store.Kind, now time.Time) Side {
 }
 
 // Read describes sources, each with so many of its latest runs.
-func Read(ctx context.Context, c *config.Config, s *store.Store, names []string, runs int) (Report, error) {
-	report, err := Brief(ctx, c, s, names)
+func (r Reader) Read(ctx context.Context, names []string, runs int) (Report, error) {
+	s := r.Store
+	report, err := r.Brief(ctx, names)
 	if err != nil {
 		return report, err
 	}

@@ -38,6 +38,12 @@ function clauseStep({ origin, allows, reason, via, entry, entries }) {
     el('ol.entries', entries?.length ? entries.map(entryItem) : el('li.muted', 'It has no entries.'))));
 }
 
+function fenceStep({ covers, since, cause }) {
+  return step('bad', el('h3', `A fence on ${covers}`),
+    el('p', 'It hides the document from this person, whatever the tokens say.'),
+    el('p.muted', 'Raised ', when(since), ' · ', cause || 'lifted once the documents behind it have been rewritten'));
+}
+
 function explanation(answer) {
   const { allowed, user, source, id } = answer;
   const tone = allowed ? 'good' : 'bad';
@@ -50,6 +56,7 @@ function explanation(answer) {
       el('section.card.stack', el('h2', 'From the person to the document'), el('ol',
         accountStep(answer),
         answer.clauses?.map(clauseStep),
+        answer.fences?.map(fenceStep),
         step(tone, el('h3', 'In the index', answer.lagging && badge('warn', 'lags behind the source')),
           el('p', `A search as this person ${allowed ? 'finds' : 'does not find'} the document.`), tokens(answer.tokens)))),
       evidence(answer.evidence)),

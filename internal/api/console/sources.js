@@ -11,19 +11,39 @@ const kinds = Object.keys(sideNames);
 const sidesOf = (source) => kinds.map((kind) => source[kind]);
 const allRuns = (side) => [...side.runs, ...side.narrow_runs];
 const latestHeld = (side) => newestFirst(allRuns(side)).find((run) => run.status === 'held');
-const busy = (source) => sidesOf(source).some((side) => side.running || side.pending);
+const busy = (source) => source.fences.length > 0 || sidesOf(source).some((side) => side.running || side.pending);
 
 function state(source) {
   const sides = sidesOf(source);
   const ended = (status) => sides.some((side) => side.runs[0]?.status === status);
-  if (sides.some((side) => side.running)) return ['busy', 'Running'];
   if (source.stopped) return ['bad', 'Stopped'];
+  if (source.problems.length) return ['bad', 'Needs attention'];
+  if (sides.some((side) => side.running)) return ['busy', 'Running'];
   if (sides.some((side) => side.held)) return ['warn', 'Held'];
   if (ended('failed')) return ['bad', 'Failing'];
   if (ended('partial')) return ['warn', 'Partial'];
   if (busy(source)) return ['busy', 'Waiting'];
   return sides.every((side) => side.last_complete) ? ['good', 'Healthy'] : ['plain', 'Not synced'];
 }
+
+const shownItems = 10;
+
+// listed is a notice with the first of some items, or nothing if there are none.
+function listed(tone, title, items, draw) {
+  if (!items.length) return null;
+  const more = items.length - shownItems;
+  return notice(tone, el('div', el('strong', title),
+    el('ul.problems', items.slice(0, shownItems).map((item) => el('li', draw(item)))),
+    more > 0 && el('p.muted', `And ${number(more)} more.`)));
+}
+
+// A refusal has a notice of its own, and a fence with a cause is among the problems.
+const obstacles = (problems, fences) => [
+  listed('bad', 'Revocations may not apply', problems.filter((problem) => problem.kind !== 'refused'),
+    ({ kind, cause, since }) => [el('code', kind), ' ', capital(cause), since && el('span.muted', ' · began ', when(since))]),
+  listed('busy', 'Closed by a fence while the documents are rewritten', fences.filter((fence) => !fence.cause),
+    ({ covers, since }) => [capital(covers), el('span.muted', ' · raised ', when(since))]),
+];
 
 function sidePanel(kind) {
   const figures = region('div.figures', (indexed, complete, next) => [
@@ -64,17 +84,19 @@ function sourceCard({ name, type }, refresh) {
     stopped && notice('bad', el('div', el('strong', 'Searches are refused: '), stopped)),
     reasons.length && notice('warn', el('div', el('strong', 'Held: '), reasons.join('; ')), button('Review', release, `Review the held run of ${name}`)),
   ]);
+  const inTheWay = region('div.stack', obstacles);
   const problems = region('div.stack', (runs) => runs.map(failures));
   const panels = kinds.map(sidePanel);
   const runs = region('div', runTable);
   const card = el('section.card.stack.source', { 'aria-label': name },
     el('header', el('h2', name), el('span.muted', type), status, el('div.actions', choice, button('Run now', runNow, `Run now: ${name}`))),
-    holds, el('div.sides', panels), problems, el('details', el('summary', 'History'), runs));
+    holds, inTheWay, el('div.sides', panels), problems, el('details', el('summary', 'History'), runs));
   card.show = (latest) => {
     source = latest;
     const sides = sidesOf(source);
     status.show(...state(source));
     holds.show(source.stopped, sides.map((side) => side.held).filter(Boolean));
+    inTheWay.show(source.problems, source.fences);
     problems.show(sides.map((side) => side.runs[0]));
     panels.forEach((panel, i) => panel.show(sides[i]));
     runs.show(sides.flatMap(allRuns));

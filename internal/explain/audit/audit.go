@@ -48,6 +48,12 @@ type audit struct {
 	// policies are the stored ones by token, and altered the tokens of those that are not what their token stands for.
 	policies map[string]policy.Policy
 	altered  []string
+	// compared are the tokens of the policies that comparePolicy has seen.
+	compared map[string]bool
+	// stopped says that the source is not being served.
+	stopped bool
+	backlog backlog
+	survey  *explain.Survey
 }
 
 // A person is known to the source, to the index or to both.
@@ -73,17 +79,21 @@ type document struct {
 type rule struct {
 	policy policy.Policy
 	tokens []string
+	// canonical is the policy that the tokens stand for.
+	canonical policy.Policy
 }
 
-// Run audits a source. It writes nothing unless it is to repair.
+// Run audits a source. It writes nothing unless it is to repair. If only some scopes of the source
+// cannot be read, it returns a report on the rest, and an error.
 func Run(ctx context.Context, l *explain.Explainer, o Options) (*Report, error) {
 	l.Log.Named("audit").Info("audited by searching as people", zap.String("source", o.Source), zap.Bool("repair", o.Repair), zap.String("by", o.By))
 	a := &audit{
 		Explainer: l, source: l.Catalog.Sources[o.Source],
 		Report: &Report{Source: o.Source, TooOpenExamples: []Pair{}, TooClosedExamples: []Pair{}, Notes: []string{}},
 		people: map[string]*person{}, documents: map[string]*document{}, patches: map[store.Kind][]cluster.Op{},
+		compared: map[string]bool{},
 	}
-	for _, step := range []func(context.Context) error{a.readState, a.readPeople, a.readDocuments, a.compareLists, a.review} {
+	for _, step := range []func(context.Context) error{a.readState, a.readPeople, a.readDocuments, a.readBacklog, a.compareLists, a.review} {
 		if err := step(ctx); err != nil {
 			return nil, err
 		}
@@ -91,10 +101,21 @@ func Run(ctx context.Context, l *explain.Explainer, o Options) (*Report, error) 
 	if err := a.comparePairs(ctx, o.Sample); err != nil {
 		return nil, err
 	}
-	if !o.Repair || !a.Differs() {
-		return a.Report, nil
+	var err error
+	if o.Repair && a.Differs() {
+		err = a.repair(ctx, o)
 	}
-	return a.Report, a.repair(ctx, o)
+	return a.Report, cmp.Or(err, a.unreadError())
+}
+
+// unreadError fails an audit that had to leave out a part of the source.
+func (a *audit) unreadError() error {
+	unread := a.survey.Unread
+	if len(unread) == 0 {
+		return nil
+	}
+	return fmt.Errorf("list the documents of %s: places that could not be read were left out. There are %d, such as %q: %w",
+		a.Source, len(unread), unread[0].Scope.ID, unread[0])
 }
 
 func (a *audit) note(format string, args ...any) {
@@ -102,18 +123,20 @@ func (a *audit) note(format string, args ...any) {
 }
 
 func (a *audit) readState(ctx context.Context) error {
-	state, err := a.Store.State(ctx, a.Source)
+	standing, err := a.Standing(ctx, a.Source)
 	if err != nil {
 		return err
 	}
-	if why := state.Stopped(a.source.Config.MaxStaleness, time.Now()); why != "" {
-		a.note("The source is not being served, so nobody finds anything: %s.", why)
+	a.stopped = standing.Stopped != ""
+	if a.stopped {
+		a.note("The source is not being served, so nobody finds anything: %s.", standing.Stopped)
 	}
+	a.Notes = append(a.Notes, explain.ProblemNotes(standing.Problems)...)
 	for _, kind := range store.Kinds {
 		if _, err := a.Store.Locate(ctx, kind, a.Source); err != nil {
 			return err
 		}
-		if held := state.Side(kind).Held; held != "" {
+		if held := standing.Side(kind).Held; held != "" {
 			a.note("The %s sync is held: %s.", kind, held)
 		}
 	}
@@ -155,7 +178,7 @@ func (a *audit) readDocuments(ctx context.Context) error {
 			p, _ := a.source.Policy(d.Policy)
 			compiled := p.Compile()
 			a.comparePolicy(compiled)
-			rules[key] = &rule{p.Distrusting(a.roster.Unread), compiled.Tokens()}
+			rules[key] = &rule{policy: p.Distrusting(a.roster.Unread), tokens: compiled.Tokens(), canonical: compiled.Policy}
 			if slices.Contains(compiled.Plain, identity.Everyone) {
 				rules[key].tokens = []string{string(identity.Everyone)}
 			}
@@ -163,9 +186,13 @@ func (a *audit) readDocuments(ctx context.Context) error {
 		a.documents[store.DocumentID(d.ID)] = &document{id: d.ID, rule: rules[key]}
 		return nil
 	}}
+	a.survey = survey
 	listErr := a.source.Connector.List(ctx, survey)
 	if err := cmp.Or(listErr, survey.Fault); err != nil {
 		return fmt.Errorf("list the documents of %s: %w", a.Source, err)
+	}
+	if len(survey.Unread) > 0 {
+		a.note("The audit is incomplete, because some places could not be read. What it says holds for the rest.")
 	}
 	if len(survey.Refusals) > 0 {
 		first := slices.MinFunc(slices.Collect(maps.Keys(survey.Refusals)), func(a, b connectors.Scope) int { return cmp.Compare(a.ID, b.ID) })

@@ -120,7 +120,7 @@ func (c *comparison) check(ctx context.Context, p *person, ids []string) error {
 }
 
 func (c *comparison) search(ctx context.Context, p *person, ids []string) (map[string]bool, error) {
-	if p.account == "" {
+	if p.account == "" || c.stopped {
 		return nil, nil
 	}
 	access, err := c.Keys.AccessOf(ctx, keys.Key{User: p.user, Realm: p.realm, Sources: []string{c.Source}, Accounts: map[string]string{c.Source: p.account}})

@@ -6,6 +6,7 @@ import (
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/internal/run"
+	"github.com/aclsync/aclsync/internal/status"
 )
 
 // An Oracle is what the searches were compared with.
@@ -47,6 +48,11 @@ type Report struct {
 	UnheldPrincipals  Set `json:"unheld_principals"`
 	VisibleToNobody   Set `json:"visible_to_nobody"`
 	VisibleToEveryone Set `json:"visible_to_everyone"`
+	// WaitingDocuments have not been rewritten yet. Meanwhile a fence or narrower tokens hide them
+	// from everyone whom the source denies.
+	WaitingDocuments Set `json:"waiting_documents"`
+	// Fences are those that applied to searches.
+	Fences []status.Fence `json:"fences,omitempty"`
 	// Findings are what the source itself finds amiss in its permissions.
 	Findings []connectors.Finding `json:"findings,omitempty"`
 

@@ -14,11 +14,14 @@ import (
 )
 
 func (a *audit) comparePolicy(c policy.Compiled) {
+	if a.compared[c.Token] {
+		return
+	}
+	a.compared[c.Token] = true
 	if stored, ok := a.policies[c.Token]; ok && !bytes.Equal(stored.AppendKey(nil), c.Policy.AppendKey(nil)) {
 		a.DifferingPolicies.add(c.Token)
 		a.altered = append(a.altered, c.Token)
 	}
-	delete(a.policies, c.Token)
 }
 
 // compareLists compares the stored tokens of every person and document with what a sync would
@@ -38,11 +41,19 @@ func (a *audit) compareLists(ctx context.Context) error {
 		return d.rule.tokens
 	}
 	err = a.Store.Documents(ctx, a.Source, nil, func(listed store.Listed) {
+		if a.documents[listed.ID] == nil && a.survey.WhyUnread(listed.ID) != nil {
+			return
+		}
 		d := cmp.Or(a.documents[listed.ID], &document{id: listed.ID})
 		a.documents[listed.ID] = d
 		d.indexed = true
 		fingerprint := store.Fingerprint(listed.Tokens...)
-		if !slices.Equal(listed.Tokens, due(d)) {
+		fenced := a.backlog.fencesOver(listed.ID, d.id)
+		switch {
+		case slices.Equal(listed.Tokens, due(d)):
+		case a.waits(listed, d, fenced):
+			a.WaitingDocuments.add(d.id)
+		default:
 			a.DifferingDocuments.add(d.id)
 			if fingerprint != listed.Fingerprint || listed.Hidden {
 				a.patches[store.KindContent] = append(a.patches[store.KindContent], patch(listed.ID, listed.Version, store.HideDocumentPatch))
@@ -58,6 +69,9 @@ func (a *audit) compareLists(ctx context.Context) error {
 					a.UnheldPrincipals.add(token)
 				}
 			}
+		}
+		if len(fenced.fences) > 0 {
+			reach = a.backlog.reach(fenced, listed.Tokens)
 		}
 		switch reach {
 		case 0:
@@ -88,6 +102,7 @@ func (a *audit) comparePeople(ctx context.Context) (stored *run.Audience, known 
 			p.realm = m.Mark.Realm
 		}
 		stored.Add(p.user, m.Tokens)
+		a.backlog.notePerson(m)
 		if len(m.Tokens) > 0 {
 			known++
 		}
