@@ -300,7 +300,7 @@ components:
       type: string
       description: service.md says what each means. Later releases may add more.
       examples: [cluster_unusable, refused, writes_blocked, change_not_stored, write_failed, run_failing, change_waiting, scope_unread,
-        scope_stale, people_incomplete, watch_down, settings_superseded, index_restored, keys_restored]
+        scope_stale, people_incomplete, watch_down, settings_superseded, index_restored, index_unfilled, keys_restored]
     Strings: {type: array, items: {type: string}}
     KeyRequest:
       type: object

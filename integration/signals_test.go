@@ -39,7 +39,7 @@ func TestAWriteBlockIsNamed(t *testing.T) {
 
 	// Other tests use the shared indexes, so the proxy only reports a block on them.
 	proxy.Intercept(func(w http.ResponseWriter, r *http.Request, body []byte, forward func([]byte) (int, []byte)) bool {
-		if r.Method != http.MethodGet || !strings.Contains(r.URL.Path, store.StateIndex+",") {
+		if r.Method != http.MethodGet || !strings.Contains(r.URL.Path, store.StateIndex) {
 			return false
 		}
 		_, answer := forward(body)
@@ -101,6 +101,7 @@ func TestEveryAnswerKnowsAFence(t *testing.T) {
 	b.await(`[aria-label="NAME"]`, "blocks writes to search-NAME", "Closed by a fence", `Everything in "hr"`)
 	b.picture("sources-with-problems")
 	b.press("Explain")
+	b.await("select", "NAME")
 	b.enter("user", "bob")
 	b.enter("id", "hr/pay")
 	b.keys("\r")

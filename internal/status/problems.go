@@ -35,12 +35,15 @@ const (
 	ScopeStale         ProblemKind = "scope_stale"
 	WatchDown          ProblemKind = "watch_down"
 	SettingsSuperseded ProblemKind = "settings_superseded"
+	IndexRestored      ProblemKind = "index_restored"
+	KeysRestored       ProblemKind = "keys_restored"
+	IndexUnfilled      ProblemKind = "index_unfilled"
 )
 
 // ProblemKinds are all that a source can have.
 var ProblemKinds = []ProblemKind{
 	Refused, WritesBlocked, ChangeNotStored, WriteFailed, RunFailing, ChangeWaiting, ScopeUnread, ScopeStale,
-	WatchDown, SettingsSuperseded,
+	WatchDown, SettingsSuperseded, IndexRestored, KeysRestored, IndexUnfilled,
 }
 
 // longWait is how long work may wait before that is a problem.
@@ -55,6 +58,11 @@ type facts struct {
 	superseded  bool
 	indexes     []index
 	directories []string
+	// restored and keysRestored say what is refused because an index was lost, restored or copied.
+	restored     string
+	keysRestored string
+	// unfilled are the syncs whose index is missing, or has been made again and is not full yet.
+	unfilled []store.Kind
 	// stalls and watches are this instance's own. The watches are those that are down, with the cause.
 	stalls  []store.LongStall
 	watches map[string]string
@@ -75,13 +83,14 @@ func (f facts) problems() []Problem {
 		oldest := f.oldestStall()
 		problems = append(problems, Problem{ChangeNotStored, "this instance could not store a change: " + oldest.Cause, oldest.Since})
 	}
+	problems = append(problems, f.indexProblems()...)
 	problems = append(problems, f.scopeProblems()...)
 	for _, kind := range store.Kinds {
 		problems = append(problems, f.workProblems(kind)...)
 	}
 	problems = append(problems, f.watchProblems()...)
 	if f.superseded {
-		const cause = "another process has recorded other settings for the source than this one has; " +
+		const cause = "the source is synced with other settings than this process has; " +
 			"give every instance the same configuration, and reload them"
 		problems = append(problems, Problem{SettingsSuperseded, cause, f.State.Settings.Since})
 	}
@@ -104,6 +113,10 @@ func (f facts) refusal() Problem {
 			return refusal
 		}
 	}
+	if f.restored != "" {
+		refusal.Cause = f.restored
+		return refusal
+	}
 	// A source that has never run has nothing to refuse.
 	if hasContent || !f.State.Since.IsZero() {
 		refusal.Cause = f.State.Stopped(f.maxStaleness, f.now)
@@ -117,6 +130,25 @@ func (f facts) refusal() Problem {
 		refusal.Since = oldest.Since.Add(store.RefuseAfter)
 	}
 	return refusal
+}
+
+// indexProblems are about indexes that were lost or restored.
+func (f facts) indexProblems() []Problem {
+	var problems []Problem
+	if f.restored != "" {
+		problems = append(problems, Problem{Kind: IndexRestored, Cause: f.restored})
+	}
+	if f.keysRestored != "" {
+		problems = append(problems, Problem{Kind: KeysRestored, Cause: f.keysRestored})
+	}
+	for _, kind := range f.unfilled {
+		wasFilled := !f.State.Side(kind).Complete.IsZero()
+		if wasFilled {
+			cause := fmt.Sprintf("the index %s was deleted, and no whole run has filled it again", kind.Index(f.source))
+			problems = append(problems, Problem{Kind: IndexUnfilled, Cause: cause})
+		}
+	}
+	return problems
 }
 
 func (f facts) watchProblems() []Problem {

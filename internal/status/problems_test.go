@@ -72,6 +72,7 @@ func TestProblems(t *testing.T) {
 		{name: "never synced", change: func(f *facts) {
 			f.State = store.SourceState{}
 			f.indexes = nil
+			f.unfilled = store.Kinds
 			f.maxStaleness = 1
 		}},
 		{name: "a fence at work", change: withFence(store.Fence{Scope: hr, Policy: policy.Public()})},
@@ -94,6 +95,9 @@ func TestProblems(t *testing.T) {
 		{"flood stage", func(f *facts) { f.indexes[0].block = floodStage }, kinds{WritesBlocked}, "flood-stage", time.Time{}},
 		{"its directory's watch", func(f *facts) { f.watches = map[string]string{"directories.corp": "EOF"} }, kinds{WatchDown}, "EOF", time.Time{}},
 		{name: "another source's watch", change: func(f *facts) { f.watches = map[string]string{"sources.corp": "EOF"} }},
+		{"a restored index", func(f *facts) { f.restored = "copied" }, kinds{Refused, IndexRestored}, "copied", time.Time{}},
+		{"restored keys", func(f *facts) { f.keysRestored = "accept-restored" }, kinds{KeysRestored}, "accept-restored", time.Time{}},
+		{"a deleted index", func(f *facts) { f.unfilled = store.Kinds }, kinds{IndexUnfilled, IndexUnfilled}, "search-docs", time.Time{}},
 		{"superseded, and refusing", func(f *facts) {
 			f.superseded = true
 			f.stalls = stall

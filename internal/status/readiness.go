@@ -23,7 +23,7 @@ type Readiness struct {
 
 // Readiness prepares the shared indexes, and looks at every configured source.
 func (r Reader) Readiness(ctx context.Context) Readiness {
-	err := r.Store.Prepare(ctx)
+	err := r.Store.Ensure(ctx)
 	if err != nil {
 		return Readiness{Obstacle: obstacleIn(err)}
 	}

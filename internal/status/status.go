@@ -87,15 +87,19 @@ func (r Reader) brief(ctx context.Context, names []string) (Report, map[string]i
 	if err != nil {
 		return Report{}, nil, err
 	}
+	refusals, err := r.Store.Refusals(ctx, names)
+	if err != nil {
+		return Report{}, nil, err
+	}
 	var report Report
 	now := time.Now()
 	for _, name := range names {
-		report.Sources = append(report.Sources, r.describeSource(name, snapshots[name], indexes, now))
+		report.Sources = append(report.Sources, r.describeSource(name, snapshots[name], indexes, refusals, now))
 	}
 	return report, indexes, nil
 }
 
-func (r Reader) describeSource(name string, snapshot *Snapshot, indexes map[string]index, now time.Time) Source {
+func (r Reader) describeSource(name string, snapshot *Snapshot, indexes map[string]index, refusals store.Refusals, now time.Time) Source {
 	settings := r.Config.Sources[name]
 	known := facts{
 		Snapshot:     snapshot,
@@ -106,7 +110,14 @@ func (r Reader) describeSource(name string, snapshot *Snapshot, indexes map[stri
 		stalls:       slices.DeleteFunc(r.Store.Stalls.Long(now), func(stall store.LongStall) bool { return stall.Source != name }),
 		watches:      r.Store.Watches.Down(),
 		directories:  settings.Directory,
+		restored:     refusals.Sources[name].Reason,
+		keysRestored: refusals.Keys,
 		now:          now,
+	}
+	for _, kind := range store.Kinds {
+		if refusals.Unfilled(name, kind) {
+			known.unfilled = append(known.unfilled, kind)
+		}
 	}
 	source := Source{
 		Name:     name,
@@ -119,6 +130,10 @@ func (r Reader) describeSource(name string, snapshot *Snapshot, indexes map[stri
 		side := source.Side(kind)
 		*side = describe(snapshot, kind, now)
 		side.Next = schedule.For(settings.Schedule, kind, *snapshot.State.Side(kind)).Next(&snapshot.Sides[kind].Triggers, now).UTC()
+		// The last complete run filled an index that is gone.
+		if slices.Contains(known.unfilled, kind) {
+			side.Complete = time.Time{}
+		}
 	}
 	return source
 }
