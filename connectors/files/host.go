@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 
@@ -44,12 +45,26 @@ func (s sourceWithPeople) Identities(ctx context.Context) (identity.Listing, err
 
 // Watch implements connectors.Watcher, for the documents and the accounts.
 func (s sourceWithPeople) Watch(ctx context.Context, changed func(connectors.Hint)) error {
+	// A hint of people repeats the last fault of the tree's watch, or it would say that the fault has ended.
+	var mu sync.Mutex
+	var fault error
+	treeChanged := func(hint connectors.Hint) {
+		mu.Lock()
+		defer mu.Unlock()
+		fault = hint.Fault
+		changed(hint)
+	}
+	peopleChanged := func() {
+		mu.Lock()
+		defer mu.Unlock()
+		changed(connectors.Hint{People: true, Fault: fault})
+	}
 	accounts := map[string]func(){}
 	for _, name := range []string{"passwd", "group", "shadow"} {
-		accounts[filepath.Join(s.host.etc, name)] = func() { changed(connectors.Hint{People: true}) }
+		accounts[filepath.Join(s.host.etc, name)] = peopleChanged
 	}
 	both, ctx := errgroup.WithContext(ctx)
-	both.Go(func() error { return s.source.Watch(ctx, changed) })
+	both.Go(func() error { return s.source.Watch(ctx, treeChanged) })
 	both.Go(func() error { return filewatch.Watch(ctx, s.log, accounts) })
 	return both.Wait()
 }

@@ -2,6 +2,7 @@ package files
 
 import (
 	"errors"
+	"fmt"
 	"path"
 	"slices"
 	"time"
@@ -56,6 +57,7 @@ func (w *watcher) survey() {
 		w.replaceTop(noWatch)
 		w.watchAbove(nil)
 		w.newLink = false
+		w.setFault(fmt.Errorf("the root cannot be watched: %w", err))
 		if moved {
 			w.hint(w.top.scope())
 		}
@@ -84,6 +86,7 @@ func (w *watcher) survey() {
 	}
 	w.newLink = false
 	w.nextLinkSurvey = time.Now().Add(restAfterSurvey * time.Since(began))
+	w.setFault(w.watchErr)
 	if fresh || isFirst {
 		w.hint(w.top.scope())
 	}
@@ -308,5 +311,8 @@ func (w *watcher) fail(s *watchedPath, err error) {
 		}
 	case w.watchErr == nil:
 		w.watchErr = err
+	}
+	if w.watchErr != nil {
+		w.setFault(w.watchErr)
 	}
 }

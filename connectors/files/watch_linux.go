@@ -53,6 +53,10 @@ type watcher struct {
 	// wake tells the surveyor that there is news.
 	wake chan struct{}
 
+	// hinting guards fault, and keeps the hints that carry it in order.
+	hinting sync.Mutex
+	fault   error
+
 	// mu guards news, and the three fields after it. Only the surveyor changes those, so it reads them without the lock.
 	mu   sync.Mutex
 	news news
@@ -104,10 +108,23 @@ func (w *watcher) run() error {
 }
 
 func (w *watcher) hint(scope connectors.Scope) {
+	w.hinting.Lock()
+	defer w.hinting.Unlock()
 	if scope.ID == "" {
-		w.changed(connectors.Hint{Documents: true})
+		w.changed(connectors.Hint{Documents: true, Fault: w.fault})
 	} else {
-		w.changed(connectors.Hint{Scopes: []connectors.Scope{scope}})
+		w.changed(connectors.Hint{Scopes: []connectors.Scope{scope}, Fault: w.fault})
+	}
+}
+
+// setFault says why some changes go unseen, or with nil that none do.
+func (w *watcher) setFault(fault error) {
+	w.hinting.Lock()
+	defer w.hinting.Unlock()
+	isNews := (fault == nil) != (w.fault == nil)
+	w.fault = fault
+	if isNews {
+		w.changed(connectors.Hint{Fault: fault})
 	}
 }
 

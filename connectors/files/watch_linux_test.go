@@ -283,6 +283,9 @@ func TestWatchWithTooFewWatches(t *testing.T) {
 	for _, mode := range []os.FileMode{0o600, 0o640} {
 		f.chmod("unwatched/file", mode)
 		m.converge("a chmod without a watch")
+		if slices.ContainsFunc(m.seen, func(h connectors.Hint) bool { return !errors.Is(h.Fault, errTooFewWatches) }) {
+			t.Errorf("some of the hints %+v say that all is watched", m.seen)
+		}
 	}
 	f.chmod("watched/file", 0o600)
 	if ids := m.drain(); !slices.Contains(ids, "watched/file") {
@@ -293,8 +296,26 @@ func TestWatchWithTooFewWatches(t *testing.T) {
 	}
 	raised.Store(true)
 	m.until("the new watch", func() bool {
-		return slices.ContainsFunc(m.seen, func(h connectors.Hint) bool { return len(h.Scopes) > 0 && h.Scopes[0].ID == "unwatched" })
+		watched := slices.ContainsFunc(m.seen, func(h connectors.Hint) bool { return len(h.Scopes) > 0 && h.Scopes[0].ID == "unwatched" })
+		return watched && m.isUp()
 	})
+}
+
+func (m *mirror) isUp() bool { return len(m.seen) > 0 && m.seen[len(m.seen)-1].Fault == nil }
+
+func TestAWatchWithoutItsRootSaysSo(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, "file")
+	etc := t.TempDir()
+	m := f.mirror(sourceWithPeople{f.source, host{etc}}.Watch)
+	must(t, os.Rename(f.root, f.root+".away"))
+	m.until("the loss of the root", func() bool { return len(m.seen) > 0 && !m.isUp() })
+	must(t, os.WriteFile(filepath.Join(etc, "group"), []byte("text"), 0o600))
+	m.until("a change of people", func() bool {
+		return slices.ContainsFunc(m.seen, func(h connectors.Hint) bool { return h.People && h.Fault != nil })
+	})
+	must(t, os.Rename(f.root+".away", f.root))
+	m.until("its return", m.isUp)
 }
 
 func TestWatchHostAccounts(t *testing.T) {
