@@ -70,6 +70,10 @@ func TestPeopleLeaveEvenIfTheGroupsCannotBeRead(t *testing.T) {
 	held := o.sync(3).access
 	o.wantRun(held, "held updated=30 unchanged=1")
 	o.wantText(held.Message, "30 of 31 people are missing")
+	o.wantRun(o.sync(3, "--force").access, "partial deleted=30 unchanged=1")
+	if state := o.stored(".aclsync-state", "source:"+o.name); strings.Contains(state, "people are missing") {
+		t.Errorf("the hold outlasts --force: %s", state)
+	}
 }
 
 func TestALossOfAccessThatCannotBeWrittenRefusesTheSource(t *testing.T) {

@@ -70,6 +70,8 @@ type pass struct {
 	allAccounts bool
 	// someUnseen says that people whom the listing lacks keep their tokens.
 	someUnseen bool
+	// someStripped says that others stay without tokens, because the source cannot say if they have left.
+	someStripped bool
 	// uncovered says that the index is not served until all its people have been compared with the source.
 	uncovered bool
 	// state is the source's, from before the pass wrote anything.
@@ -273,6 +275,7 @@ func (p *pass) record(ctx context.Context, readErr error) error {
 		complete:       p.complete,
 		listedAreWhole: p.listedAreWhole() && (!p.uncovered || !p.someUnseen),
 		held:           p.tally.HeldFor(),
+		releases:       (p.options.Force || p.listedAreWhole()) && !p.someStripped,
 		stopped:        p.stopped,
 		doubtful:       deniesUnreadGroup(p.roster, p.policies),
 		deadline:       nextDeadline(p.roster.People, p.policies, p.now),

@@ -16,6 +16,8 @@ type outcome struct {
 	// that the others have deadlines of their own. unlisted says why it did not.
 	listedAreWhole bool
 	unlisted       string
+	// releases says that an incomplete listing has settled everybody whom an earlier hold was for.
+	releases bool
 	// otherFailed says that another run, beside this one, could not write a loss of access.
 	otherFailed bool
 	// held says what waits for --force, and stopped why the source must not be served.
@@ -31,13 +33,13 @@ type outcome struct {
 // applied reports whether everybody now has the tokens that the source gives them.
 func (o outcome) applied() bool { return (o.complete || o.listedAreWhole) && o.stopped == "" }
 
-// update returns the state after the run. An incomplete listing lifts no hold, and no stop that a
-// complete one called for.
+// update returns the state after the run. As a rule, an incomplete listing lifts no hold, and no stop
+// that a complete one called for.
 func (o outcome) update(state store.SideState, now time.Time) store.SideState {
 	state.Deadline = o.deadline
 	state.Doubtful = o.doubtful || !o.complete
 	state.Unlisted = o.unlisted
-	if o.complete || o.held != "" {
+	if o.complete || o.releases || o.held != "" {
 		state.Held = o.held
 	}
 	sawAsMuch := o.complete || o.listedAreWhole || strings.HasPrefix(state.Stopped, unwritten)

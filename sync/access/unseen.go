@@ -71,7 +71,11 @@ func (p *pass) settleUnseen(ctx context.Context, unseen []unseenPerson, stored i
 	var marks []write
 	for _, person := range unseen {
 		_, kept := decided.keep[person.id]
-		if !kept || person.fingerprint == store.StrippedFingerprint {
+		if !kept {
+			continue
+		}
+		if person.fingerprint == store.StrippedFingerprint {
+			p.someStripped = true
 			continue
 		}
 		p.someUnseen = true
