@@ -46,12 +46,23 @@ func (m *Manager) end(ctx context.Context, keys []Key, reason string) ([]string,
 	}
 	purged := func(e *cluster.Error) bool { return e.Status == http.StatusNotFound }
 	if err := m.store.Cluster.BulkAll(ctx, store.KeysIndex, ops, purged); err != nil {
+		m.refuseUnended(keys, now)
 		return nil, fmt.Errorf("invalidate keys: %w", err)
 	}
 	for _, k := range keys {
 		m.audit.Info("key ended", zap.String("key", k.ID), k.logHolder(), zap.String("reason", reason))
 	}
 	return ids, nil
+}
+
+// refuseUnended has this process refuse keys whose end could not be stored, as on a full disk.
+func (m *Manager) refuseUnended(keys []Key, now time.Time) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	maps.DeleteFunc(m.unended, func(_ string, expires time.Time) bool { return now.After(expires) })
+	for _, k := range keys {
+		m.unended[k.ID] = k.Expires
+	}
 }
 
 // A Departure is an account that no longer stands behind a user id in a source.

@@ -7,6 +7,9 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+
+	"github.com/aclsync/aclsync/internal/cluster"
+	"github.com/aclsync/aclsync/internal/store"
 )
 
 // ended returns the labels of the keys that no longer work.
@@ -80,4 +83,24 @@ func TestSomeoneDisabledWhileTheirKeyIsIssuedGetsNone(t *testing.T) {
 	if keys, err := w.List(w.ctx, user); err != nil || len(keys) != 1 || keys[0].Ended.IsZero() {
 		t.Errorf("got %+v, %v", keys, err)
 	}
+}
+
+func TestAKeyWhoseEndCannotBeStoredIsRefused(t *testing.T) {
+	w := newWorld(t)
+	key := w.issue(w.newPerson(w.a))
+	stored, err := w.Get(w.ctx, key.ID)
+	w.must(err)
+	w.proxy.Intercept(func(rw http.ResponseWriter, r *http.Request, _ []byte, _ func([]byte) (int, []byte)) bool {
+		if r.URL.Path != "/"+store.KeysIndex+"/_bulk" {
+			return false
+		}
+		rw.WriteHeader(http.StatusTooManyRequests)
+		_, _ = rw.Write([]byte(`{"error": {"type": "cluster_block_exception", "reason": "the disk is full"}}`))
+		return true
+	})
+	_, err = w.Invalidate(w.ctx, []Key{stored}, "test")
+	if !cluster.HasStatus(err, http.StatusTooManyRequests) {
+		t.Errorf("got %v, want the block", err)
+	}
+	w.reads(key, "401")
 }

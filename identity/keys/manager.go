@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -55,11 +56,14 @@ type Manager struct {
 	mu       sync.Mutex
 	// recent holds keys that were lately used, only to know which documents to get along with them.
 	recent map[string]Key
+	// unended has the expiry of each key whose end could not be stored, by id.
+	unended map[string]time.Time
 }
 
 // NewManager does no I/O.
 func NewManager(s *store.Store, c *config.Config, log *zap.Logger) *Manager {
 	m := &Manager{store: s, config: c, audit: log.Named("audit"), roles: map[string]roles.Role{}, recent: map[string]Key{}}
+	m.unended = map[string]time.Time{}
 	m.readings = ttlcache.New(ReadingTTL, m.read)
 	m.refusals = ttlcache.New(RefusalsTTL, m.readRefusals)
 	for name, role := range c.Roles {

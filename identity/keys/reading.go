@@ -37,7 +37,11 @@ type standing struct {
 func (m *Manager) read(ctx context.Context, id string) (*keyReading, error) {
 	m.mu.Lock()
 	expected := m.recent[id]
+	_, isEnded := m.unended[id]
 	m.mu.Unlock()
+	if isEnded {
+		return nil, nil
+	}
 	docs, err := m.store.Cluster.MultiGet(ctx, append(m.refs(expected), cluster.Ref{Index: store.KeysIndex, ID: id})...)
 	if err != nil {
 		return nil, fmt.Errorf("read the key: %w", err)

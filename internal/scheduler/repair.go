@@ -35,7 +35,11 @@ func (r repair) key() string {
 
 // repairsFor returns what a worker's state calls for, and no stored work covers.
 func repairsFor(kind store.Kind, snapshot *status.Snapshot) []repair {
-	if kind != store.KindContent {
+	if kind == store.KindAccess {
+		// Only a whole run lifts a stop, and a command that failed leaves no work stored.
+		if snapshot.State.Access.Stopped != "" {
+			return []repair{{name: "stopped"}}
+		}
 		return nil
 	}
 	var repairs []repair

@@ -24,6 +24,7 @@ node.name: n%[2]d
 node.roles: [%[3]s]
 path.data: %[4]s/data
 path.logs: %[4]s/logs
+path.repo: %[4]s/snapshots
 network.host: 127.0.0.1
 http.port: %[5]s
 transport.port: %[6]s
@@ -34,7 +35,8 @@ plugins.security.disabled: true
 `
 
 // Nodes starts a cluster from the installation of the shared node, without security. Only the
-// first node can be its manager, so the cluster outlives any other. It needs root.
+// first node can be its manager, so the cluster outlives any other. It needs root. A single
+// node can keep snapshots in a repository with a relative location.
 func Nodes(t testing.TB, count int) []*Node {
 	t.Helper()
 	RequireRoot(t)
