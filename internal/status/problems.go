@@ -1,7 +1,6 @@
 package status
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -33,6 +32,7 @@ const (
 	ChangeWaiting      ProblemKind = "change_waiting"
 	ScopeUnread        ProblemKind = "scope_unread"
 	ScopeStale         ProblemKind = "scope_stale"
+	PeopleIncomplete   ProblemKind = "people_incomplete"
 	WatchDown          ProblemKind = "watch_down"
 	SettingsSuperseded ProblemKind = "settings_superseded"
 	IndexRestored      ProblemKind = "index_restored"
@@ -43,7 +43,7 @@ const (
 // ProblemKinds are all that a source can have.
 var ProblemKinds = []ProblemKind{
 	Refused, WritesBlocked, ChangeNotStored, WriteFailed, RunFailing, ChangeWaiting, ScopeUnread, ScopeStale,
-	WatchDown, SettingsSuperseded, IndexRestored, KeysRestored, IndexUnfilled,
+	PeopleIncomplete, WatchDown, SettingsSuperseded, IndexRestored, KeysRestored, IndexUnfilled,
 }
 
 // longWait is how long work may wait before that is a problem.
@@ -87,6 +87,10 @@ func (f facts) problems() []Problem {
 	problems = append(problems, f.scopeProblems()...)
 	for _, kind := range store.Kinds {
 		problems = append(problems, f.workProblems(kind)...)
+	}
+	if access := f.State.Access; access.Unlisted != "" {
+		cause := "the people could not all be read, so someone who was removed may keep their access: " + access.Unlisted
+		problems = append(problems, Problem{PeopleIncomplete, cause, access.Complete})
 	}
 	problems = append(problems, f.watchProblems()...)
 	if f.superseded {
@@ -175,7 +179,7 @@ func (f facts) scopeProblems() []Problem {
 	var problems []Problem
 	for _, fence := range f.State.Fences {
 		if fence.Cause != "" && !fence.RefusesSource() {
-			cause := fmt.Sprintf("%s is fenced, because its permissions could not be written: %s", covers(fence), fence.Cause)
+			cause := fmt.Sprintf("%s is fenced: %s", covers(fence), fence.Cause)
 			problems = append(problems, Problem{WriteFailed, cause, fence.Since})
 		}
 	}
@@ -220,8 +224,14 @@ func (f facts) workProblems(kind store.Kind) []Problem {
 		} else if item.Failures > 0 {
 			why = "its last run failed"
 		}
-		cause := fmt.Sprintf("the %s sync of %s (cause: %s) has not been applied: %s", kind, describeWork(kind, item), cmp.Or(item.Cause, "unknown"), why)
+		cause := fmt.Sprintf("the %s sync of %s (cause: %s) has not been applied: %s", kind, describeWork(kind, item), item.Cause, why)
 		problems = append(problems, Problem{ChangeWaiting, cause, item.Since})
+	}
+	settings := f.State.Settings
+	isUnattended := len(side.Triggers.Items) == 0 && !side.leaseIsHeld(f.now)
+	if isUnattended && slices.Contains(settings.Pending, kind) && f.now.Sub(settings.Since) > longWait {
+		cause := fmt.Sprintf("the source's settings changed, and its %s sync has not run since", kind)
+		problems = append(problems, Problem{ChangeWaiting, cause, settings.Since})
 	}
 	return problems
 }

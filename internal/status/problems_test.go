@@ -91,6 +91,10 @@ func TestProblems(t *testing.T) {
 		{"nobody runs a schedule", withItem(trigger.Item{Cause: trigger.BySchedule, Since: minuteAgo}, false), kinds{ChangeWaiting}, "no process", minuteAgo},
 		{"a change behind a run", withItem(trigger.Item{Cause: trigger.ByWatch, Since: minuteAgo}, true), kinds{ChangeWaiting}, "host-1", minuteAgo},
 		{"a failed targeted run", withItem(trigger.Item{Since: noon, Error: "no pipeline"}, true), kinds{RunFailing}, "no pipeline", noon},
+		{"people not all read", func(f *facts) { f.State.Access.Unlisted = "a referral" }, kinds{PeopleIncomplete}, "a referral", noon},
+		{"one sync has not followed new settings", func(f *facts) {
+			f.State.Settings = store.Settings{Since: minuteAgo, Pending: []store.Kind{store.KindAccess}}
+		}, kinds{ChangeWaiting}, "access_control sync", minuteAgo},
 		{"a stall", func(f *facts) { f.stalls = stall }, kinds{Refused, ChangeNotStored}, "disk full", minuteAgo},
 		{"flood stage", func(f *facts) { f.indexes[0].block = floodStage }, kinds{WritesBlocked}, "flood-stage", time.Time{}},
 		{"its directory's watch", func(f *facts) { f.watches = map[string]string{"directories.corp": "EOF"} }, kinds{WatchDown}, "EOF", time.Time{}},
