@@ -174,3 +174,51 @@ func TestAWatchThatLosesItsDirectorySaysSo(t *testing.T) {
 	}
 	awaitUp(0)
 }
+
+func TestAWebhookEndsADeletedPersonWhileWholeRunsFail(t *testing.T) {
+	s := newSite(t)
+	proxy := s.proxied()
+	o := s.office()
+	o.options("webhook_secret: "+hookSecret, "")
+	o.sync(0)
+	ada := o.issue("ada")
+	o.wantFinds(ada, "hr/pay.txt", "open.txt")
+
+	// Only a whole run reads the stored people without naming any.
+	proxy.Intercept(func(w http.ResponseWriter, r *http.Request, body []byte, _ forward) bool {
+		readsPeople := strings.Contains(r.URL.Path, "acl-filter") && strings.HasSuffix(r.URL.Path, "/_search")
+		if !readsPeople || strings.Contains(string(body), `"terms"`) {
+			return false
+		}
+		w.WriteHeader(http.StatusBadRequest)
+		return true
+	})
+	o.ldap.Apply(t, deleteAccount("ada"))
+	o.daemon().hook(`{"users": ["ada"]}`)
+	o.eventually("ada finds nothing", func() bool {
+		_, found := o.daemon().search(ada, "/_search")
+		return len(found) == 0
+	})
+	o.wantText(o.stored(".search-acl-filter-NAME", "ada@"+o.name+".test"), `"access_control":[]`)
+	proxy.Intercept(nil)
+	o.awaitStatus(ada, 401)
+}
+
+func TestAnUnseenPersonHasADeadlineUntilTheyAreListedAgain(t *testing.T) {
+	s := newSite(t)
+	s.records(doc("d", "x"), person("ann", "x")+person("bob", "x")).options("max_staleness: 1h", "")
+	s.sync(0)
+	s.write("people.jsonl", person("ann", "x")+"{broken\n")
+	s.wantRun(s.sync(3).access, "partial unchanged=1")
+	stored := func() string {
+		return string(s.engine.Must(t, "GET", s.expand("/.search-acl-filter-NAME/_search?q=_aclsync.names:bob"), ""))
+	}
+	s.wantText(stored(), `"incomplete":true`, `"stale_at":"20`)
+	s.wantText(s.stored(".aclsync-state", "source:"+s.name), `"unlisted"`)
+
+	s.write("people.jsonl", person("ann", "x")+person("bob", "x"))
+	s.sync(0)
+	if bob := stored(); strings.Contains(bob, "incomplete") || strings.Contains(bob, "stale_at") {
+		t.Errorf("bob is still marked: %s", bob)
+	}
+}
