@@ -88,7 +88,10 @@ func (v *vault) smallChanges(when condition) {
 	stopRewriting()
 
 	v.toggle("text file beside large PDFs", "note", when, func(int) { v.ensureLargePDFsAreRead() })
+	// A PDF that could not be read would have been no load.
+	v.eventually("a large PDF has been read", func() bool { return v.largePDFsRead() > 0 })
 	v.must(os.RemoveAll(v.path("tree/large")))
+	v.awaitFinding(v.bob, "large", false)
 }
 
 // changeHuge samples a change to the huge folder. It is undone while `serve` is stopped, so that

@@ -131,7 +131,7 @@ var largePDF = sync.OnceValue(func() string { return pdfOfProse(largePDFPages) }
 // ensureLargePDFsAreRead adds some unless several are still to be read.
 func (v *vault) ensureLargePDFsAreRead() {
 	present, _ := os.ReadDir(v.path("tree/large"))
-	if len(present)-v.count(v.bob, "path:large%20AND%20body:pdftext") >= largePDFs/2 {
+	if len(present)-v.largePDFsRead() >= largePDFs/2 {
 		return
 	}
 	for range largePDFs {
@@ -140,6 +140,8 @@ func (v *vault) ensureLargePDFsAreRead() {
 	}
 	time.Sleep(200 * time.Millisecond) // The reading begins.
 }
+
+func (v *vault) largePDFsRead() int { return v.count(v.bob, "path:large%20AND%20body:pdftext") }
 
 func (v *vault) count(key keys.Issued, query string) int {
 	return int(gjson.Get(v.daemon().want(200, key.Authorization, "GET", "/search-NAME/_count?q="+query, ""), "count").Int())
