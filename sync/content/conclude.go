@@ -97,7 +97,8 @@ func (p *pass) settleChanges(ctx context.Context) error {
 	// The guards have let these go for another pass, and do not count them again.
 	err = cmp.Or(err, p.observeMissing(ctx, alreadyGone, gone))
 
-	judged := p.fenceWhileJudging(visible)
+	// What is known to be gone must not wait for the guards, whose requests may hang.
+	judged := p.fenceWhileWaiting(nil, visible)
 	v, judgeErr := p.judge(ctx, len(visible), len(alreadyHidden))
 	if judgeErr != nil {
 		// Without the guards nothing is deleted or opened, but what is gone must still be hidden.

@@ -49,6 +49,8 @@ type fences struct {
 	revoked, searchable int
 	// standing says that some fences were raised or inherited, and have not been lifted.
 	standing bool
+	// others are the passes whose own fences may stand in for writes that this one left to them.
+	others []*pass
 	// abandoned says that the pass has ended.
 	abandoned bool
 }
@@ -210,7 +212,9 @@ func (p *pass) fenceUnapplied(cause error) {
 }
 
 // isShown reports whether a document's tokens admit too many, or may be about to.
-func (t *task) isShown() bool { return !t.ended && (t.mayShowTooMuch() || t.putIsStale()) }
+func (t *task) isShown() bool {
+	return !t.ended && (t.mayShowTooMuch() || t.put.isStale() || t.patch.isStale())
+}
 
 func (t *task) fenceIfShown(cause error) {
 	if t.isShown() {

@@ -77,6 +77,19 @@ func (was indexed) needsOldTokens(o *observation) bool {
 	return differ && was.visible() && was.tokens == nil && !o.pass.job.request.DryRun
 }
 
+// showsMoreThan reports whether the document may admit someone whom an observation does not.
+func (was indexed) showsMoreThan(o *observation) bool {
+	switch {
+	case !was.visible():
+		return false
+	case o.state != listed:
+		return true
+	case was.access == o.tokens.fingerprint:
+		return false
+	}
+	return was.tokens == nil || !o.pass.session.readership.within(was.tokens, o.tokens)
+}
+
 // visible reports whether the document has the tokens that its mark records.
 func (e entry) visible() bool { return e.exists() && !e.is(flagHidden) }
 

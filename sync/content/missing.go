@@ -154,32 +154,6 @@ func (p *pass) fenceVanished(id string, complete bool, inFolder map[string]int) 
 	}
 }
 
-// fenceWhileJudging keeps documents that are known to be gone from waiting for the guards, whose
-// requests may hang. Call judged once the verdict is in.
-func (p *pass) fenceWhileJudging(missing []missingDocument) (judged func()) {
-	if len(missing) == 0 {
-		return func() {}
-	}
-	since := time.Now()
-	each := func(fence func(*observation)) func() {
-		return func() {
-			p.session.mu.Lock()
-			defer p.session.mu.Unlock()
-			for _, m := range missing {
-				if !p.fences.closed.Contains(m.id) {
-					fence(&observation{id: m.id, tokens: nobody, seenAt: since})
-				}
-			}
-		}
-	}
-	slow := time.AfterFunc(slowAfter, each(p.fenceSlow))
-	hung := time.AfterFunc(p.hungAfter(), each(func(o *observation) { p.fenceDocument(o, errStruggles) }))
-	return func() {
-		slow.Stop()
-		hung.Stop()
-	}
-}
-
 // hideRefused hides what the source has refused to show so far. The listing's end does it all
 // again, and reports what fails.
 func (p *pass) hideRefused() {
@@ -202,8 +176,10 @@ func (p *pass) hideRefused() {
 
 // observeMissing has missing documents hidden or deleted.
 func (p *pass) observeMissing(ctx context.Context, missing []missingDocument, state presence) error {
-	for _, m := range missing {
-		err := p.observe(ctx, p.newObservation(m.id, m.documentID, state))
+	for i, m := range missing {
+		o := p.newObservation(m.id, m.documentID, state)
+		o.behind = missing[i+1:]
+		err := p.observe(ctx, o)
 		if err != nil {
 			return err
 		}

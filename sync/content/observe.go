@@ -34,6 +34,8 @@ type observation struct {
 	document connectors.Document
 	content  int64
 	tokens   *tokens
+	// behind are the missing documents that get their turn after this one.
+	behind []missingDocument
 
 	// The session's lock guards the rest.
 
@@ -116,7 +118,7 @@ func (p *pass) observe(ctx context.Context, o *observation) error {
 			return nil
 		}
 		if was.needsOldTokens(o) {
-			was.tokens = p.session.storedTokens(ctx, o.documentID, was.access)
+			was.tokens = p.oldTokens(ctx, o, was)
 		}
 		if p.job.request.DryRun {
 			p.rehearse(o, was)
@@ -127,6 +129,16 @@ func (p *pass) observe(ctx context.Context, o *observation) error {
 			return err
 		}
 	}
+}
+
+func (p *pass) oldTokens(ctx context.Context, o *observation, was indexed) *tokens {
+	known := p.session.readership.recall(was.access)
+	if known != nil {
+		return known
+	}
+	stop := p.fenceWhileWaiting(o, nil)
+	defer stop()
+	return p.session.storedTokens(ctx, o.documentID, was.access)
 }
 
 // compare returns what the index holds, and whether there is anything to do about the observation.
@@ -140,6 +152,7 @@ func (p *pass) compare(o *observation) (was indexed, differs bool) {
 	if o.state == listed && !o.counted {
 		o.counted = true
 		p.noteSeen(o)
+		p.fences.containers.reach(o.id, o.document.Containers)
 	}
 	was, t, isCurrent := p.current(o)
 	if !isCurrent {
@@ -217,7 +230,7 @@ func (p *pass) start(ctx context.Context, o *observation, was indexed) (started 
 	}
 	o.mayRead = quick || o.slowRoom > 0
 	if patches {
-		err = p.awaitTokenRoom(ctx, o, quick)
+		err = p.awaitTokenRoom(ctx, o, was, quick)
 	}
 
 	p.session.mu.Lock()
@@ -245,9 +258,15 @@ func (p *pass) patchThenAwaitRoom(ctx context.Context, o *observation, was index
 	return nil
 }
 
-func (p *pass) awaitTokenRoom(ctx context.Context, o *observation, quick bool) error {
-	if p.tokenRoom.Acquire(ctx, o.weight()) != nil {
-		return context.Cause(ctx)
+func (p *pass) awaitTokenRoom(ctx context.Context, o *observation, was indexed, quick bool) error {
+	if !p.tokenRoom.TryAcquire(o.weight()) {
+		if was.showsMoreThan(o) && !o.fenced {
+			stop := p.fenceWhileWaiting(o, o.behind)
+			defer stop()
+		}
+		if p.tokenRoom.Acquire(ctx, o.weight()) != nil {
+			return context.Cause(ctx)
+		}
 	}
 	o.tokenRoom = o.weight()
 	o.holdsSlot = quick && p.quick.take(ctx)

@@ -1,6 +1,7 @@
 package content
 
 import (
+	"math"
 	"strings"
 
 	"github.com/aclsync/aclsync/connectors"
@@ -8,10 +9,13 @@ import (
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// A date orders passes by when they began. A connector may hold what it has read for any time
-// before it reports that, so an observation is only known to be no older than its pass. Where two
-// passes disagree about a document, the one with the later date is believed.
+// A date orders passes by when their listings began. A connector may hold what it has read for any
+// time before it reports that, so an observation is only known to be no older than its listing.
+// Where two passes disagree about a document, the one with the later date is believed.
 type date int64
+
+// notListingYet is the date of a pass until its listing begins, which will be after all that have.
+const notListingYet date = math.MaxInt64
 
 // overlap is what a pass has been told by newer ones, beyond the flags in its table.
 type overlap struct {
@@ -66,7 +70,8 @@ func (p *pass) outdated(o *observation, e entry, t *task) bool {
 		// The newer pass will not read it, and ours must not.
 		p.skippedReads = p.skippedReads || o.state == listed
 		return true
-	case listedAt > p.date:
+	case listedAt > p.date && o.state == listed:
+		// About a document that neither of them found, the two agree.
 		return true
 	}
 	return t != nil && t.want.date > o.date

@@ -82,8 +82,7 @@ type pass struct {
 	reportedApplied bool
 }
 
-// newPass reads the state before it dates the pass, so that the fences which the pass inherits are
-// older than everything that it will see.
+// newPass reads the state, so the fences that the pass inherits are older than everything that it will see.
 func (j *job) newPass(ctx context.Context, scopes []connectors.Scope) (*pass, error) {
 	s := j.session
 	state, err := s.store.State(ctx, s.source.Name)
@@ -94,6 +93,7 @@ func (j *job) newPass(ctx context.Context, scopes []connectors.Scope) (*pass, er
 		session:   s,
 		job:       j,
 		state:     state,
+		date:      notListingYet,
 		began:     time.Now(),
 		tokenRoom: semaphore.NewWeighted(maxAheadBytes),
 		hiding:    semaphore.NewWeighted(1),
@@ -107,8 +107,6 @@ func (j *job) newPass(ctx context.Context, scopes []connectors.Scope) (*pass, er
 	p.fences.init(state)
 	p.refused = run.Scopes{}
 	s.mu.Lock()
-	s.lastDate++
-	p.date = s.lastDate
 	s.listing = append(s.listing, p)
 	s.mu.Unlock()
 	return p, nil
@@ -188,12 +186,18 @@ func (p *pass) applyUrgent(ctx context.Context) (result outcome, err error) {
 	if err == nil {
 		result, err = p.conclude(ctx, p.list(ctx))
 	}
+	p.followOthers()
 	// What was observed before an error still applies.
 	return result, cmp.Or(p.settle(ctx), err)
 }
 
 func (p *pass) list(ctx context.Context) error {
 	connector := p.session.source.Connector
+	p.session.mu.Lock()
+	p.session.lastDate++
+	p.date = p.session.lastDate
+	p.session.mu.Unlock()
+	stopProbing := p.probeWhileListing(ctx)
 	_, err := untilCancelled(ctx, func() (struct{}, error) {
 		if len(p.scopes) == 0 {
 			return struct{}{}, connector.List(ctx, p)
@@ -203,6 +207,8 @@ func (p *pass) list(ctx context.Context) error {
 	p.session.mu.Lock()
 	p.listingEnded = true
 	p.session.mu.Unlock()
+	stopProbing()
+	p.probeUnlisted(ctx, err)
 	// What hideRefused has taken on no longer looks missing, so it has to finish first.
 	if p.hiding.Acquire(ctx, 1) == nil {
 		p.hiding.Release(1)
@@ -220,9 +226,7 @@ func (p *pass) settle(ctx context.Context) error {
 		err = p.makeSearchable(ctx)
 	}
 	if ctx.Err() != nil {
-		p.session.mu.Lock()
-		p.fenceUnapplied(context.Cause(ctx))
-		p.session.mu.Unlock()
+		p.fenceInterrupted(ctx)
 	}
 	fenceErr := p.storeFences(ctx)
 	p.session.mu.Lock()

@@ -24,6 +24,14 @@ func (p *pass) record(ctx context.Context, result outcome) error {
 		return nil
 	}
 
+	for _, other := range p.fences.others {
+		err := other.storeFences(ctx)
+		if err != nil {
+			return err
+		}
+	}
+	p.fences.others = nil
+
 	held := p.job.tally.HeldFor()
 	isWhole := len(p.scopes) == 0 && p.job.answersForAll
 	return s.store.UpdateState(ctx, s.source.Name, func(state *store.SourceState) {
@@ -31,7 +39,7 @@ func (p *pass) record(ctx context.Context, result outcome) error {
 		if isWhole && result.stopped == "" && (p.complete || p.seen) {
 			side.Stopped = ""
 		}
-		heldMeanwhile := side.Missing > 0 && side.MissingAt.After(p.began)
+		heldMeanwhile := side.Held != p.state.Content.Held || side.Missing > 0 && side.MissingAt.After(p.began)
 		if held != "" || isWhole && p.complete && !heldMeanwhile {
 			side.Held = held
 		}
@@ -45,6 +53,29 @@ func (p *pass) record(ctx context.Context, result outcome) error {
 		}
 		p.lift(state)
 	})
+}
+
+// followOthers has a pass that may lift fences wait for the tokens of the documents which other
+// passes have taken over, since those may still be what a fence hides.
+func (p *pass) followOthers() {
+	s := p.session
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	f := &p.fences
+	if !f.standing {
+		return
+	}
+	f.others = slices.Clone(s.listing)
+	for _, t := range s.tasks {
+		if t.want.pass == p || !p.covers.Contains(t.id) {
+			continue
+		}
+		if !slices.Contains(f.others, t.want.pass) {
+			f.others = append(f.others, t.want.pass)
+		}
+		t.observe(p.newObservation(t.id, t.documentID, t.want.state), true, false)
+		s.advance(t)
+	}
 }
 
 // allWritten reports whether the index, as searches see it, is nowhere wider than what the pass saw

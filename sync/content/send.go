@@ -36,6 +36,8 @@ var (
 type write struct {
 	op   cluster.Op
 	task *task
+	// pass is the one that sends it.
+	pass *pass
 	// text is nil unless the whole document is written, from these fields.
 	text   *text
 	fields []byte
@@ -73,6 +75,7 @@ func (s *Session) writeFor(q queued) *write {
 	w.op.Was = t.stored.version()
 	w.op.Now = &w.made
 	w.task = t
+	w.pass = q.by.pass
 	w.revokes = t.mayShowTooMuch()
 	w.ledgers = [2]*ledger{q.by.pass.job.ledger, t.want.pass.job.ledger}
 	return w
@@ -183,10 +186,7 @@ func (p *pass) sendingContext(writes []*write) (ctx context.Context, done func()
 		isSlow = true
 		p.slow++
 		for _, t := range s.tasks {
-			concerned := t.want.pass == p || t.put != nil && t.put.text.by.pass == p
-			if concerned && t.isShown() {
-				t.want.pass.fenceSlow(t.want)
-			}
+			t.fenceIfBehind()
 		}
 	})
 	struggle := func() {
@@ -203,13 +203,11 @@ func (p *pass) sendingContext(writes []*write) (ctx context.Context, done func()
 		}
 	}
 
-	ctx, cancel := context.WithCancel(context.WithoutCancel(p.job.ctx))
-	stopGrace := context.AfterFunc(p.job.ctx, func() { time.AfterFunc(answerGrace, cancel) })
+	ctx, cancel := withGrace(p.job.ctx)
 	hung := time.AfterFunc(p.hungAfter(), struggle)
 	return cluster.OnRetry(ctx, fenceAfterFailures, struggle), func() {
 		slow.Stop()
 		hung.Stop()
-		stopGrace()
 		cancel()
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -220,6 +218,16 @@ func (p *pass) sendingContext(writes []*write) (ctx context.Context, done func()
 		if isSlow {
 			p.slow--
 		}
+	}
+}
+
+// withGrace returns a context that ends answerGrace after the run's.
+func withGrace(run context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(context.WithoutCancel(run))
+	stop := context.AfterFunc(run, func() { time.AfterFunc(answerGrace, cancel) })
+	return ctx, func() {
+		stop()
+		cancel()
 	}
 }
 
@@ -238,7 +246,7 @@ func (p *pass) untilRunEnds(ctx context.Context) context.Context {
 // answer applies the cluster's answer to one write. The caller holds the lock.
 func (s *Session) answer(w *write, err error) {
 	t := w.task
-	wasStale := t.putIsStale()
+	wasStale := t.put.isStale() || t.patch.isStale()
 	if w.text == nil {
 		t.patch = nil
 	} else {

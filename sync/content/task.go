@@ -138,11 +138,7 @@ func (s *Session) advance(t *task) {
 	if t.text != nil && want.state != listed && t.put == nil {
 		t.dropText()
 	}
-	if want.pass.struggling > 0 || t.put != nil && t.put.text.by.pass.struggling > 0 {
-		t.fenceIfShown(errStruggles)
-	} else if t.waitsForSlowWrite() && t.isShown() {
-		want.pass.fenceSlow(want)
-	}
+	t.fenceIfBehind()
 	if patchDue && t.patch == nil && !want.quick && !want.patchQueued {
 		want.patchQueued = true
 		want.pass.tokenLane.add(queued{by: want}, len(want.tokens.json))
@@ -155,7 +151,7 @@ func (s *Session) advance(t *task) {
 		want.readQueued = true
 		want.pass.queueRead(want)
 	}
-	if !patchDue && t.patch == nil && !t.putIsStale() {
+	if !patchDue && t.patch == nil && !t.put.isStale() {
 		for _, o := range t.observers {
 			o.tokensDone()
 		}
@@ -169,10 +165,6 @@ func (s *Session) advance(t *task) {
 	})
 }
 
-func (t *task) waitsForSlowWrite() bool {
-	return t.want.pass.slow > 0 || t.put != nil && t.put.text.by.pass.slow > 0
-}
-
 // textDue reports whether the task goes on for the sake of the document's text.
 func (t *task) textDue() bool {
 	want := t.want
@@ -183,12 +175,13 @@ func (t *task) textDue() bool {
 	return underWay || want.mayRead && !want.dropped && want.pass.job.readErr == nil
 }
 
-// putIsStale reports whether a document is on its way with tokens that the newest observation does not allow.
-func (t *task) putIsStale() bool {
-	if t.put == nil {
+// isStale reports whether a write, which may be nil, has tokens that the newest observation does not allow.
+func (w *write) isStale() bool {
+	if w == nil || w.op.Action == cluster.Delete || w.after.is(flagHidden) {
 		return false
 	}
-	return t.want.state != listed || !t.want.pass.session.readership.within(t.put.after.tokens, t.want.tokens)
+	want := w.task.want
+	return want.state != listed || !want.pass.session.readership.within(w.after.tokens, want.tokens)
 }
 
 func (t *task) dropText() {
@@ -256,17 +249,7 @@ func (s *Session) endTask(t *task) {
 
 // mayShowTooMuch reports whether the index is known to hold tokens that the newest observation does not allow.
 func (t *task) mayShowTooMuch() bool {
-	want := t.want
-	if !t.stored.visible() || want.fenced {
-		return false
-	}
-	if want.state != listed {
-		return true
-	}
-	if t.stored.access == want.tokens.fingerprint {
-		return false
-	}
-	return t.stored.tokens == nil || !want.pass.session.readership.within(t.stored.tokens, want.tokens)
+	return !t.want.fenced && t.stored.showsMoreThan(t.want)
 }
 
 // end counts an observation, and lets its pass go on without it. upToDate says that the index
