@@ -67,7 +67,7 @@ func New(c config.Cluster, log *zap.Logger) (*Client, error) {
 }
 
 // Close drops idle connections.
-func (c *Client) Close() { c.nodes.transport.CloseIdleConnections() }
+func (c *Client) Close() { (&http.Client{Transport: c.nodes.transport}).CloseIdleConnections() }
 
 // A Request is a call for which the client has no method of its own.
 type Request struct {

@@ -128,7 +128,7 @@ type nodes struct {
 	answered  atomic.Bool
 	login     login
 	timeout   time.Duration
-	transport *http.Transport
+	transport http.RoundTripper
 }
 
 func (n *nodes) String() string {
