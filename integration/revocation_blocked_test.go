@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/aclsync/aclsync/internal/scheduler/trigger"
@@ -42,6 +43,16 @@ func (s *site) prolongFailure() {
 	})
 }
 
+// awaitCauseInStatus waits until `aclsync status` names the cause.
+func (s *site) awaitCauseInStatus(cause string) {
+	s.t.Helper()
+	s.eventually("the status says "+cause, func() bool {
+		command := s.start("status", "NAME")
+		command.status()
+		return strings.Contains(command.stdout.String(), s.expand(cause))
+	})
+}
+
 func TestAMissingPipelineDelaysOnlyNewText(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
@@ -59,6 +70,7 @@ func TestAMissingPipelineDelaysOnlyNewText(t *testing.T) {
 	r.awaitFinds(r.bob, "open.txt")
 	r.awaitFinds(r.ada, "open.txt", "closed.txt", "hr/pay.txt")
 	r.wantIndexed("_id:removed.txt", 0)
+	r.awaitCauseInStatus("no ingest pipeline called NAME")
 
 	r.prolongFailure()
 	r.engine.Must(t, "PUT", pipeline, `{"processors": []}`)
@@ -80,6 +92,7 @@ func TestWhatABlockedIndexCannotRevokeIsFenced(t *testing.T) {
 	keptByAda := []string{"open.txt", "closed.txt", "hr/pay.txt", "pub/a.txt", "pub/b.txt"}
 	r.awaitFinds(r.ada, keptByAda...)
 	r.wantIndexed("_id:removed.txt", 1)
+	r.awaitCauseInStatus("blocked")
 
 	stopSearching := r.keepSearching(r.bob, "", func(found []string) bool { return slices.Equal(found, []string{"open.txt"}) })
 	r.prolongFailure()

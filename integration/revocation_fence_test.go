@@ -136,7 +136,7 @@ func TestAFenceSurvivesAKill(t *testing.T) {
 }
 
 func TestANewFolderUnderAnOldNameBringsNothingBack(t *testing.T) {
-	for name, seenApart := range map[string]bool{"seen apart": true} {
+	for name, seenApart := range map[string]bool{"seen apart": true, "seen together": false} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			r := newRig(t)

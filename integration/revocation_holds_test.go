@@ -6,6 +6,7 @@ import (
 	"os"
 	"slices"
 	"testing"
+	"time"
 )
 
 func TestOneFileThatOpensAgainAndAgainIsNotHeld(t *testing.T) {
@@ -45,6 +46,16 @@ func TestRenamingAFolderIsNotHeld(t *testing.T) {
 			r.begin()
 			r.move("old", "new")
 			r.daemon().askForFullSync()
+		},
+		"two runs see it": func(r *rig) {
+			r.begin()
+			r.rewrites.shut()
+			r.move("old", "new")
+			r.daemon().askForFullSync()
+			r.awaitHeld(&r.rewrites, 2)
+			r.daemon().hook(`{"ids": ["old", "new"]}`)
+			time.Sleep(500 * time.Millisecond) // The second run lists before the first has written anything.
+			r.rewrites.open()
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
