@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/aclsync/aclsync/config"
@@ -44,6 +45,9 @@ type Fence struct {
 	Since  time.Time     `json:"since"`
 	// Cause is set if the fence stands in for a write that failed, and says why that failed.
 	Cause string `json:"cause,omitempty"`
+	// StandsFor is set on a refusal of the source that stands only for fences which did not fit. All of
+	// those lie in this scope.
+	StandsFor *Scope `json:"stands_for,omitempty"`
 }
 
 // RefusesSource reports whether the fence has searches of the source refused, with its cause.
@@ -57,6 +61,35 @@ func (f Fence) Covers(id string, containers []string) bool {
 		return slices.Contains(containers, f.Container)
 	}
 	return connectors.Scope(f.Scope).Contains(id)
+}
+
+// closesTree reports whether the fence is on a folder that is gone, or that nobody may see into.
+func (f Fence) closesTree() bool {
+	return f.Scope.Tree && f.Container == "" && len(f.Policy) == 0 && f.Cause == ""
+}
+
+// holds reports whether every document that another fence is there for lies in this one's scope.
+func (f Fence) holds(other Fence) bool {
+	scope := other.Scope
+	if other.StandsFor != nil {
+		scope = *other.StandsFor
+	}
+	return connectors.Scope(f.Scope).Covers(connectors.Scope(scope))
+}
+
+// around returns the smallest scope that covers two, or nil if either is.
+func around(a, b *Scope) *Scope {
+	if a == nil || b == nil {
+		return nil
+	}
+	both := connectors.Scope(*a)
+	for !both.Covers(connectors.Scope(*b)) {
+		if both.Tree {
+			both.ID = both.ID[:max(strings.LastIndexByte(both.ID, '/'), 0)]
+		}
+		both.Tree = true
+	}
+	return (*Scope)(&both)
 }
 
 func (f Fence) sameAs(other Fence) bool {
@@ -77,12 +110,22 @@ func (f Fence) size() int {
 // Raise adds a fence. It takes the place of an equal one whose id replaceable accepts. Past the
 // bounds, a fence that refuses the whole source stands in for it, so that none is ever dropped.
 func (s *SourceState) Raise(f Fence, replaceable func(id string) bool) {
+	if f.closesTree() {
+		// Deleting a large tree closes its folders one after another, and the last covers them all.
+		if slices.ContainsFunc(s.Fences, func(old Fence) bool { return old.closesTree() && old.holds(f) && !replaceable(old.ID) }) {
+			return
+		}
+		s.Fences = slices.DeleteFunc(s.Fences, func(old Fence) bool {
+			return old.Scope != f.Scope && f.holds(old) && (replaceable(old.ID) || old.closesTree() || old.RefusesSource())
+		})
+	}
 	size := f.size()
 	for i, old := range s.Fences {
 		if old.ID == f.ID {
 			return
 		}
 		if replaceable(old.ID) && old.sameAs(f) {
+			f.StandsFor = around(f.StandsFor, old.StandsFor)
 			f.Since = old.Since
 			s.Fences[i] = f
 			return
@@ -95,8 +138,9 @@ func (s *SourceState) Raise(f Fence, replaceable func(id string) bool) {
 		return
 	}
 	if !f.RefusesSource() {
+		extent := f.Scope
 		cause := fmt.Sprintf("more was closed at once than %d fences can cover, and the documents are being rewritten", MaxFences)
-		f = Fence{ID: f.ID, Scope: WholeSource, Since: f.Since, Cause: cause}
+		f = Fence{ID: f.ID, Scope: WholeSource, Since: f.Since, Cause: cause, StandsFor: &extent}
 	}
 	// There is one refusal at most. When several runs share it, it gets an id that none of them
 	// knows, and so stands until a later listing.
@@ -109,6 +153,7 @@ func (s *SourceState) Raise(f Fence, replaceable func(id string) bool) {
 		f.ID = "shared-" + f.ID
 	}
 	f.Since = s.Fences[i].Since
+	f.StandsFor = around(f.StandsFor, s.Fences[i].StandsFor)
 	s.Fences[i] = f
 }
 

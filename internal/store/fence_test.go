@@ -31,11 +31,12 @@ func ids(fences []Fence) string {
 func TestAFenceReplacesOnlyAnEqualOneThatItsRunKnewOf(t *testing.T) {
 	var state SourceState
 	knows := func(id string) bool { return id == "old" }
-	state.Raise(onFolder("old", "hr"), knows)
-	state.Raise(onFolder("wider", "hr", policy.Allow("staff")), knows)
-	state.Raise(onFolder("again", "hr"), knows)
-	state.Raise(onFolder("again", "hr"), knows)
-	state.Raise(onFolder("beside", "hr"), knows)
+	board := policy.Allow("board")
+	state.Raise(onFolder("old", "hr", board), knows)
+	state.Raise(onFolder("wider", "hr", board, policy.Allow("staff")), knows)
+	state.Raise(onFolder("again", "hr", board), knows)
+	state.Raise(onFolder("again", "hr", board), knows)
+	state.Raise(onFolder("beside", "hr", board), knows)
 	if got := ids(state.Fences); got != "again wider beside" {
 		t.Errorf("the fences are %s", got)
 	}
@@ -101,6 +102,29 @@ func TestADocumentListsEveryFolderThatAFenceMayLookFor(t *testing.T) {
 			if id[end] == '/' && IsListedFolder(folder) != slices.Contains(Folders(id), folder) {
 				t.Errorf("%.40s… and its folder of %d bytes disagree", id, end)
 			}
+		}
+	}
+}
+
+func TestOneFenceOnADeletedTreeTakesThePlaceOfThoseInside(t *testing.T) {
+	none := func(string) bool { return false }
+	for _, alsoElsewhere := range []bool{false, true} {
+		var state SourceState
+		state.Raise(onFolder("kept", "huge2"), none)
+		for i := range 2 * MaxFences {
+			state.Raise(onFolder(fmt.Sprint(i), fmt.Sprint("huge/", i)), none)
+		}
+		if alsoElsewhere {
+			state.Raise(onFolder("elsewhere", "other"), none)
+		}
+		state.Raise(onFolder("tree", "huge"), none)
+		state.Raise(onFolder("late", "huge/late"), none)
+		want := "kept tree"
+		if alsoElsewhere {
+			want = "kept shared-elsewhere tree"
+		}
+		if got := ids(state.Fences); got != want {
+			t.Errorf("the fences are %.80s, want %s", got, want)
 		}
 	}
 }
