@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/aclsync/aclsync/connectors"
@@ -16,6 +17,7 @@ type Passes struct {
 	present []*Pass
 	// postponed says that the last call of Postpone returned true.
 	postponed bool
+	putOff    atomic.Int64
 }
 
 // A Pass knows which ids one comparison of the source with the index may still write.
@@ -135,6 +137,12 @@ func (p *Pass) OtherFailed() bool {
 	defer p.mu.Unlock()
 	return p.otherFailed
 }
+
+// NotePutOff changes the count of the writes that the cluster keeps putting off.
+func (p *Pass) NotePutOff(change int64) { p.all.putOff.Add(change) }
+
+// AnyPutOff reports whether any pass has such a write.
+func (p *Pass) AnyPutOff() bool { return p.all.putOff.Load() > 0 }
 
 // Postpone grants a whole pass's wish to leave something to the next, but never twice in a row.
 func (p *Pass) Postpone(wished bool) bool {

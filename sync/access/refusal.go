@@ -5,9 +5,12 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
+	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/identity/policy"
+	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/store"
 )
 
@@ -18,9 +21,17 @@ const (
 	unwrittenComplete = "a loss of access in a complete listing could not be written: "
 )
 
-const maxCauseBytes = 500
+const (
+	maxCauseBytes = 500
+	// refuseAfterRetries is how often a loss of access is sent again before the source is refused.
+	refuseAfterRetries = 2
+	checkOlderEvery    = 50 * time.Millisecond
+)
 
-var errWriteHangs = errors.New("the cluster has not answered")
+var (
+	errWriteHangs  = errors.New("the cluster has not answered")
+	errWritePutOff = errors.New("the cluster is too busy for it, or cannot be reached")
+)
 
 // brief returns as much of an error as the source's state keeps.
 func brief(err error) string {
@@ -71,31 +82,71 @@ func tokenDeadlines(d *store.AccessDocument) map[string]time.Time {
 
 func (p *pass) fenced() bool { return len(p.state.Fences) > 0 }
 
-// watchForHang comes before a write. If a loss of access waits for that write for too long, the
-// source is refused. The caller calls answered afterwards.
-func (p *pass) watchForHang(ctx context.Context) (answered func()) {
+// watchWrite comes before a write, and returns the context for it. The source is refused if a loss
+// of access waits for that write while the cluster puts it off or does not answer. The caller calls
+// answered afterwards.
+func (p *pass) watchWrite(ctx context.Context) (watched context.Context, answered func()) {
+	began := time.Now()
 	var stall *store.Stall
 	if p.unwrittenLosses.Load() > 0 {
-		stall = p.store.Stalls.Begin(p.source.Name, store.KindAccess, time.Now())
+		stall = p.store.Stalls.Begin(p.source.Name, store.KindAccess, began)
 	}
-	began := time.Now()
 	refused := make(chan struct{})
 	timer := time.AfterFunc(store.RefuseAfter, func() {
 		defer close(refused)
 		p.refuseIfUnwritten(ctx, errWriteHangs, began)
 	})
-	return func() {
+	var putOff atomic.Bool
+	watched = cluster.OnRetry(ctx, refuseAfterRetries, func() {
+		putOff.Store(true)
+		p.overlap.NotePutOff(+1)
+		p.refuseIfUnwritten(ctx, errWritePutOff, began)
+	})
+	return watched, func() {
 		if !timer.Stop() {
 			<-refused
+		}
+		if putOff.Load() {
+			p.overlap.NotePutOff(-1)
 		}
 		stall.End()
 	}
 }
 
+// take is Pass.Take. What an older run is still writing may give these people what they have just
+// lost, so the source is refused if that write is in trouble.
+func (p *pass) take(ctx context.Context, documents []connectors.Scope) error {
+	began := time.Now()
+	taken := make(chan error, 1)
+	go func() { taken <- p.overlap.Take(ctx, documents) }()
+	for {
+		select {
+		case err := <-taken:
+			return err
+		case <-time.After(checkOlderEvery):
+		}
+		cause := errWriteHangs
+		if p.overlap.AnyPutOff() {
+			cause = errWritePutOff
+		} else if time.Since(began) < store.RefuseAfter {
+			continue
+		}
+		p.refuse(ctx, cause, began)
+		return <-taken
+	}
+}
+
 // refuseIfUnwritten has searches of the source refused if the pass knows of a loss of access that it
-// has not written. If that cannot be stored, this instance alone refuses them.
+// has not written.
 func (p *pass) refuseIfUnwritten(ctx context.Context, cause error, since time.Time) {
-	if p.unwrittenLosses.Load() == 0 || p.options.DryRun || ctx.Err() != nil {
+	if p.unwrittenLosses.Load() > 0 {
+		p.refuse(ctx, cause, since)
+	}
+}
+
+// refuse stores the refusal. If that fails too, this instance alone refuses the source.
+func (p *pass) refuse(ctx context.Context, cause error, since time.Time) {
+	if p.options.DryRun || ctx.Err() != nil {
 		return
 	}
 	p.refused.Store(true)

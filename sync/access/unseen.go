@@ -142,7 +142,7 @@ func (p *pass) stripDeparted(ctx context.Context, names []string) error {
 			documents = append(documents, connectors.Scope{ID: person.id})
 			strips = append(strips, p.stripping(person.id, person.version))
 		}
-		if err := p.overlap.Take(ctx, documents); err != nil {
+		if err := p.take(ctx, documents); err != nil {
 			return err
 		}
 		return p.writeAll(ctx, strips)

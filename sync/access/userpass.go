@@ -108,7 +108,7 @@ func (u *userPass) run(ctx context.Context) error {
 		return err
 	}
 	// From here on, an older run that is still going leaves these documents alone.
-	if err := p.overlap.Take(ctx, append(documents, stored...)); err != nil {
+	if err := p.take(ctx, append(documents, stored...)); err != nil {
 		return err
 	}
 

@@ -143,7 +143,7 @@ func (p *pass) bulk(ctx context.Context, writes []write) ([]*cluster.Error, erro
 	for i, item := range writes {
 		ops[i] = item.op
 	}
-	answered := p.watchForHang(ctx)
+	ctx, answered := p.watchWrite(ctx)
 	defer answered()
 	return p.store.Cluster.Bulk(ctx, p.index, ops)
 }

@@ -50,10 +50,6 @@ func (w *world) failSource() {
 func (w *world) refuseWrites() {
 	prefix := pick(w.random, "", "", contentIndex, contentIndex, contentIndex, accessIndex, store.StateIndex, store.PoliciesIndex, store.RunsIndex)
 	how := pick(w.random, fakecluster.Blocked, fakecluster.DiskFull, fakecluster.Busy)
-	// The access-control sync waits five seconds for an index that is only busy.
-	if prefix == accessIndex && how == fakecluster.Busy {
-		how = fakecluster.Blocked
-	}
 	w.refuse(prefix, how, w.faultTime())
 }
 
