@@ -13,6 +13,7 @@ import (
 	"github.com/aclsync/aclsync/internal/gateway"
 	"github.com/aclsync/aclsync/internal/store"
 	"github.com/aclsync/aclsync/internal/testbed"
+	"github.com/aclsync/aclsync/internal/testbed/fakegoogle"
 )
 
 // These cases delete, restore and block the indexes that all sources share, so they have an engine of their own.
@@ -117,12 +118,16 @@ func oneIndexIsRestoredOverItself(s *site) {
 	// Adding these mappings at each run must not wipe what the mark records.
 	s.options("mappings: {properties: {extra: {type: keyword}}}", "")
 	s.sync(0)
+	// An index with the mark of an earlier version is accepted when first seen, and protected from then on.
+	s.onEngine("PUT", "/search-NAME/_mapping", `{"_meta": {"aclsync": {"format": 1, "kind": "content", "source": "NAME"}}}`)
 	ann := s.issue("ann")
+	s.wantFinds(ann, "open", "closed", "pay")
+	s.awaitMarked("search-NAME")
 	reader := s.issue("ann", "--rule", "search-*/read")
 	service := decode[keys.Issued](s.t, s.run(0, "key", "issue", "--json", "--service", "backup", "--rule", "search-*/read").stdout.String())
 	s.backUp()
-	s.records(doc("open", "staff")+doc("closed", "board")+doc("pay", "hr"), person("ann", "staff"))
-	s.options("mappings: {properties: {extra: {type: keyword}}}", "")
+	s.write("docs.jsonl", doc("open", "staff")+doc("closed", "board")+doc("pay", "hr"))
+	s.write("people.jsonl", person("ann", "staff"))
 	s.sync(0)
 	s.wantFinds(ann, "open")
 
@@ -274,4 +279,36 @@ func theDiskIsFull(s *site) {
 	o.t.Logf("served again after %v", time.Since(lifted))
 	o.wantFinds(ada, "hr/pay.txt", "new.txt")
 	d.want(http.StatusOK, "", "GET", "/_aclsync/ready", "")
+}
+
+func TestACopyIsCoveredByAListingAndNotByAFeed(t *testing.T) {
+	s := newSite(t)
+	google := fakegoogle.Start(t)
+	ann := s.name + "-ann@example.test"
+	bob := s.name + "-bob@example.test"
+	google.AddUser(ann)
+	google.AddUser(bob)
+	manager := fakegoogle.Grant{Type: "user", To: ann, Role: "organizer"}
+	drive := google.Add(fakegoogle.Item{Name: "Team", SharedDrive: true, Grants: []fakegoogle.Grant{manager}})
+	toBob := []fakegoogle.Grant{{Type: "user", To: bob}}
+	notes := google.Add(fakegoogle.Item{Name: "Notes", Text: "open", Parent: drive, Grants: toBob})
+	pay := google.Add(fakegoogle.Item{Name: "Pay", Text: "closed", Parent: drive, Grants: toBob})
+	s.write("key.json", fakegoogle.Credentials())
+	s.configure(fmt.Sprintf(`sources:
+  NAME: {type: google_drive, credentials_file: key.json, admin: %[1]s,
+    drive_url: "%[2]s/drive/v3", admin_url: "%[2]s/admin/directory/v1", token_url: "%[2]s/token"}
+`, fakegoogle.Admin, google.URL))
+	s.sync(0)
+	key := s.issue(bob)
+	s.onEngine("PUT", "/search-NAME/_settings", `{"index.blocks.write": true}`)
+	s.onEngine("POST", "/search-NAME/_clone/search-NAME-copy", `{"settings": {"index.blocks.write": null}}`)
+	s.onEngine("PUT", "/search-NAME/_settings", `{"index.blocks.write": null}`)
+	s.onEngine("GET", "/_cluster/health/search-NAME-copy?wait_for_status=yellow&wait_for_no_initializing_shards=true", "")
+
+	// The cursor moves past a revocation that the copy lacks.
+	google.Edit(pay, func(item *fakegoogle.Item) { item.Grants = nil })
+	s.wantRun(s.sync(0, "--content", "--incremental").content, "ok updated=1")
+	s.onEngine("POST", "/_aliases", `{"actions": [{"remove_index": {"index": "search-NAME"}}, {"add": {"index": "search-NAME-copy", "alias": "search-NAME"}}]}`)
+	s.wantRun(s.sync(0, "--content", "--incremental").content, "ok updated=1 unchanged=1")
+	s.wantFinds(key, drive+"/"+notes)
 }

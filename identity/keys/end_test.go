@@ -104,3 +104,15 @@ func TestAKeyWhoseEndCannotBeStoredIsRefused(t *testing.T) {
 	}
 	w.reads(key, "401")
 }
+
+func TestIssueWarnsWhenThePeopleWereNotAllRead(t *testing.T) {
+	w := newWorld(t)
+	user := w.newPerson(w.a)
+	if warnings := w.issue(user).Warnings; len(warnings) > 0 {
+		t.Errorf("after a complete reading: %q", warnings)
+	}
+	w.must(w.store.UpdateState(w.ctx, w.a, func(state *store.SourceState) { state.Access.Unlisted = "a referral" }))
+	if warnings := w.issue(user).Warnings; len(warnings) != 1 || !strings.Contains(warnings[0], "a referral") {
+		t.Errorf("after an incomplete reading: %q", warnings)
+	}
+}

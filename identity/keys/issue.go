@@ -53,6 +53,10 @@ func (m *Manager) Issue(ctx context.Context, r Request) (Issued, error) {
 	if err != nil {
 		return Issued{}, err
 	}
+	doubts, err := m.doubtsAbout(ctx, key)
+	if err != nil {
+		return Issued{}, err
+	}
 	key.Index = refusals.KeysIncarnation()
 	key.Scope = r.Scope
 	key.Name = cmp.Or(r.Name, key.Holder())
@@ -73,7 +77,7 @@ func (m *Manager) Issue(ctx context.Context, r Request) (Issued, error) {
 	}
 	m.logKey("key issued", key, r.By)
 	result := issued(key, secret)
-	result.Warnings = m.warnings(key)
+	result.Warnings = append(m.warnings(key), doubts...)
 	return result, nil
 }
 
@@ -158,6 +162,22 @@ func (m *Manager) logKey(event string, key Key, by string) {
 		fields = append(fields, zap.Strings("roles", key.Roles), zap.Stringers("rules", key.Own.Rules()))
 	}
 	m.audit.Info(event, fields...)
+}
+
+// doubtsAbout warns of each source that may have dropped a key's person without our knowing.
+func (m *Manager) doubtsAbout(ctx context.Context, key Key) ([]string, error) {
+	if key.Service != "" {
+		return nil, nil
+	}
+	standings, err := m.readStandings(ctx, key)
+	var doubts []string
+	for _, s := range standings {
+		cause := s.state.Access.Unlisted
+		if cause != "" {
+			doubts = append(doubts, fmt.Sprintf("the last reading of the people of %s was incomplete, so %s may have left: %s", s.source, key.User, cause))
+		}
+	}
+	return doubts, err
 }
 
 func (m *Manager) warnings(key Key) []string {

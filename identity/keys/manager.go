@@ -65,7 +65,7 @@ func NewManager(s *store.Store, c *config.Config, log *zap.Logger) *Manager {
 	m := &Manager{store: s, config: c, audit: log.Named("audit"), roles: map[string]roles.Role{}, recent: map[string]Key{}}
 	m.unended = map[string]time.Time{}
 	m.readings = ttlcache.New(ReadingTTL, m.read)
-	m.refusals = ttlcache.New(RefusalsTTL, m.readRefusals)
+	m.refusals = ttlcache.New(store.RefusalsTTL, m.readRefusals)
 	for name, role := range c.Roles {
 		m.roles[name] = role.Compile()
 	}

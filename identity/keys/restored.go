@@ -10,9 +10,6 @@ import (
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// RefusalsTTL is how long one look for lost and restored indexes serves all requests.
-const RefusalsTTL = 250 * time.Millisecond
-
 // ErrRestored is the ErrUnauthorized of a key that came back with a restored keys index.
 var ErrRestored = failure(ErrUnauthorized, "the key was restored from a backup, and may have been ended since; "+
 	"get a new key, or ask the operator to run `aclsync key accept-restored`")
@@ -40,7 +37,7 @@ func (m *Manager) AcceptRestored(ctx context.Context, by string) (bool, error) {
 	if wereRefused {
 		m.audit.Info("restored keys accepted", zap.String("by", by))
 	}
-	defer time.Sleep(RefusalsTTL)
+	defer time.Sleep(store.RefusalsTTL)
 	var errs []error
 	for _, source := range m.config.SourceNames() {
 		errs = append(errs, m.Follow(ctx, source))

@@ -216,3 +216,12 @@ func TestAPartOfAnAnswerIsNoAnswer(t *testing.T) {
 		wantError(t, c.call(connect(t, at(url))), c.want)
 	}
 }
+
+func TestABlockedWriteFailsAtOnce(t *testing.T) {
+	url, requests := standIn(t, always(429, `{"error": {"type": "cluster_block_exception", "reason": "disk usage exceeded flood-stage watermark"}}`))
+	_, err := connect(t, at(url)).Put(Patient(t.Context()), "index", "id", struct{}{}, Version{})
+	wantError(t, err, "flood-stage")
+	if n := requests.Load(); n != 1 {
+		t.Errorf("it was sent %d times", n)
+	}
+}

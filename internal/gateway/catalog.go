@@ -20,7 +20,7 @@ const MetadataTTL = 250 * time.Millisecond
 
 // Outwait returns when every gateway reflects what was written before the call: indexes, aliases
 // and mappings, as well as keys and tokens.
-func Outwait() { time.Sleep(max(MetadataTTL, keys.ReadingTTL, keys.RefusalsTTL)) }
+func Outwait() { time.Sleep(max(MetadataTTL, keys.ReadingTTL, store.RefusalsTTL)) }
 
 // contentPattern covers every source's index, so one lookup serves nearly all requests.
 const contentPattern = store.ContentPrefix + "*"

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/aclsync/aclsync/config"
 )
@@ -230,5 +231,10 @@ func (c *cover) end(ctx context.Context, succeeded bool) error {
 			return err
 		}
 	}
-	return s.setMark(ctx, x, mark)
+	err = s.setMark(ctx, x, mark)
+	if err == nil && c.survey.refusal(c.source).Reason != "" {
+		// Whoever waits for the run may search as soon as it ends.
+		time.Sleep(RefusalsTTL)
+	}
+	return err
 }

@@ -4,7 +4,11 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"time"
 )
+
+// RefusalsTTL is how long a gateway goes by one look for lost and restored indexes.
+const RefusalsTTL = 250 * time.Millisecond
 
 // Accepts reports whether the mark was made for this very index, and not for one of which it is a
 // restore or a copy. A mark that records no incarnation accepts the first that is seen.
