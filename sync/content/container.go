@@ -96,6 +96,33 @@ func (p *pass) fence(c *container) {
 	}
 }
 
+// hasWiderTaskIn reports whether a document in a folder is about to be written with tokens that the
+// folder does not allow. The caller holds the lock.
+func (s *Session) hasWiderTaskIn(c *container) bool {
+	for _, t := range s.tasks {
+		isInside := c.name == "" && t.id != c.scope.ID && c.scope.Contains(t.id)
+		if isInside && !s.readership.within(t.want.tokens, c.tokens) {
+			return true
+		}
+	}
+	return false
+}
+
+// fenceForNewer has newer passes fence the containers that an observation is too wide for. They may
+// be slow to get to the document themselves. The caller holds the lock.
+func (p *pass) fenceForNewer(o *observation) {
+	for _, newer := range p.session.listing {
+		if newer.date <= p.date {
+			continue
+		}
+		for _, c := range newer.fences.containers.around(o.id, o.document.Containers) {
+			if !p.session.readership.within(o.tokens, c.tokens) {
+				newer.fence(c)
+			}
+		}
+	}
+}
+
 // fenceAround fences each container of a document that its stored tokens are too wide for. It
 // reports whether the fences leave nobody whom the document's new tokens would keep out.
 func (p *pass) fenceAround(o *observation, was indexed) (enforced bool) {

@@ -124,8 +124,10 @@ func (j *job) run(ctx context.Context, scopes []connectors.Scope) (complete bool
 	}
 
 	refreshErr := j.refresh(ctx)
+	// Only a run that sees a document again would store its policy, so this one has to be repeated.
+	ledgerErr := j.ledger.flush(ctx)
 	s.mu.Lock()
-	err = cmp.Or(err, j.readErr, refreshErr)
+	err = cmp.Or(err, j.readErr, refreshErr, ledgerErr)
 	unfinished := j.unfinished
 	s.mu.Unlock()
 	j.grant(ctx)

@@ -322,6 +322,7 @@ func (p *pass) hand(o *observation, was indexed, isSlow bool) bool {
 	t.stored = now
 	o.counter = p.counterFor(o, now, skips)
 	t.adopt(o)
+	p.fenceForNewer(o)
 	if o.waits != noReason {
 		p.waiting = append(p.waiting, o)
 	}

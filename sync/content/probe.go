@@ -164,7 +164,8 @@ func (p *pass) probe(ctx context.Context, c *container) (documents int) {
 		p.fence(c)
 	}
 	s.mu.Lock()
-	mayWiden := targeted && p.olderWorkIn(c.scope) && len(c.tokens.compiled.Policy) > 0
+	expectsChange := targeted || p.overlapsUnread(c.scope)
+	mayWiden := expectsChange && p.olderWorkIn(c.scope) && len(c.tokens.compiled.Policy) > 0 || s.hasWiderTaskIn(c)
 	s.mu.Unlock()
 	if mayWiden {
 		// An older pass may yet write what it saw before the container closed.

@@ -133,6 +133,7 @@ func (p *pass) abandonWaiting() {
 func (j *job) grant(ctx context.Context) (asked bool) {
 	asked, err := j.ledger.offer(ctx, j.request.Grant)
 	if err != nil && ctx.Err() == nil {
+		j.tally.Retry()
 		j.tally.Incomplete(fmt.Errorf("some documents stay hidden from some of their readers until an access-control sync completes: %w", err))
 	}
 	return asked && err == nil

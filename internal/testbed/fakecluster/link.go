@@ -105,6 +105,14 @@ func (l *Link) carry(ctx context.Context, r request) (answer, error) {
 		return answer{}, errCut
 	}
 
+	mended := l.cluster.hangOf(r.path[0])
+	if mended != nil && r.writes() {
+		select {
+		case <-mended:
+		case <-ctx.Done():
+		}
+		return answer{}, errLost
+	}
 	time.Sleep(there)
 	if l.diedCarrying(r) {
 		return answer{}, errCut

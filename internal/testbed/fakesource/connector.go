@@ -51,7 +51,7 @@ func (c *connector) document(state *State, id string) connectors.Document {
 // Open takes the file as it is at first, and may then be slow to hand it over.
 func (c *connector) Open(ctx context.Context, listed connectors.Document) (connectors.Content, error) {
 	state, _ := c.source.Now()
-	err := c.source.dawdle(ctx, Reading)
+	err := c.source.dawdle(ctx, Reading, listed.ID)
 	node := state.Nodes[listed.ID]
 	switch {
 	case err != nil:
@@ -70,7 +70,7 @@ func (c *connector) Containers(ctx context.Context, scopes []connectors.Scope) (
 		return nil, nil
 	}
 	state, version := c.source.Now()
-	err := c.source.dawdle(ctx, "")
+	err := c.source.dawdle(ctx, "", "")
 	if err != nil {
 		return nil, err
 	}

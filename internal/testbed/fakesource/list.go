@@ -33,7 +33,7 @@ func (c *connector) Fetch(ctx context.Context, scopes []connectors.Scope, sink c
 		if !c.source.options.Buffers {
 			state, _ = c.source.Now()
 		}
-		err := c.source.dawdle(ctx, Listing)
+		err := c.source.dawdle(ctx, Listing, id)
 		if err == nil {
 			err = l.report(state, id)
 		}
@@ -41,7 +41,7 @@ func (c *connector) Fetch(ctx context.Context, scopes []connectors.Scope, sink c
 			return err
 		}
 	}
-	err := c.source.dawdle(ctx, Listing)
+	err := c.source.dawdle(ctx, Listing, "")
 	if err != nil {
 		return err
 	}

@@ -18,7 +18,7 @@ func (c *connector) FetchPeople(ctx context.Context, names []string) (identity.L
 // readPeople takes the directory as it is at first, and may then be slow to hand it over.
 func (c *connector) readPeople(ctx context.Context, wanted func(user string) bool) (identity.Listing, error) {
 	state, version := c.source.Now()
-	err := c.source.dawdle(ctx, Directory)
+	err := c.source.dawdle(ctx, Directory, "")
 	if err != nil {
 		return identity.Listing{}, err
 	}

@@ -36,6 +36,8 @@ type Source struct {
 	delays  map[Call]delay
 	// failing counts the faults that make each kind of call fail.
 	failing map[Call]int
+	// hangs are closed when the calls that wait for them may go on.
+	hangs map[place]chan struct{}
 }
 
 // New returns a source in its first state.
@@ -47,6 +49,7 @@ func New(seed uint64, options Options, first *State) *Source {
 		hints:   []connectors.Hint{{}},
 		watches: map[*connector]func(connectors.Hint){},
 		delays:  map[Call]delay{},
+		hangs:   map[place]chan struct{}{},
 		failing: map[Call]int{},
 	}
 }
@@ -113,9 +116,25 @@ func (s *Source) Fail(call Call) (mend func()) {
 	}
 }
 
-// dawdle takes the time that a call takes now, and returns its error.
-func (s *Source) dawdle(ctx context.Context, call Call) error {
+// A place is a call's turn at one id.
+type place struct {
+	call Call
+	id   string
+}
+
+// Hang holds up every call that comes to an id, until mend is called.
+func (s *Source) Hang(call Call, id string) (mend func()) {
 	s.mu.Lock()
+	defer s.mu.Unlock()
+	mended := make(chan struct{})
+	s.hangs[place{call: call, id: id}] = mended
+	return func() { close(mended) }
+}
+
+// dawdle takes the time that a call now takes at an id, and returns its error.
+func (s *Source) dawdle(ctx context.Context, call Call, id string) error {
+	s.mu.Lock()
+	mended := s.hangs[place{call: call, id: id}]
 	wait := time.Duration(s.random.Int64N(int64(time.Millisecond)))
 	d := s.delays[call]
 	if time.Now().Before(d.until) && s.random.IntN(2) == 0 {
@@ -123,6 +142,12 @@ func (s *Source) dawdle(ctx context.Context, call Call) error {
 	}
 	fails := s.failing[call] > 0 && s.random.IntN(3) == 0
 	s.mu.Unlock()
+	if mended != nil {
+		select {
+		case <-mended:
+		case <-ctx.Done():
+		}
+	}
 	if !pause.For(ctx, wait) {
 		return context.Cause(ctx)
 	}

@@ -43,7 +43,12 @@ func (w *world) newFile(rule fakesource.Rule) fakesource.Node {
 }
 
 func (w *world) firstState() *fakesource.State {
-	mostlyOpen := func() fakesource.Rule { return pick(w.random, open, randomRule(w.random)) }
+	mostlyOpen := func() fakesource.Rule {
+		if w.setting.AllOpen {
+			return open
+		}
+		return pick(w.random, open, randomRule(w.random))
+	}
 	s := &fakesource.State{Nodes: map[string]fakesource.Node{"": {Rule: open}, anchor: w.newFile(open)}}
 	for _, folder := range []string{"a", "a/b"} {
 		s.Nodes[folder] = fakesource.Node{Rule: mostlyOpen()}

@@ -49,7 +49,11 @@ func (w *world) failSource() {
 
 func (w *world) refuseWrites() {
 	prefix := pick(w.random, "", "", contentIndex, contentIndex, contentIndex, accessIndex, store.StateIndex, store.PoliciesIndex, store.RunsIndex)
-	how := pick(w.random, fakecluster.Blocked, fakecluster.DiskFull, fakecluster.Busy)
+	how := pick(w.random, fakecluster.Blocked, fakecluster.DiskFull, fakecluster.Busy, fakecluster.Hung)
+	// The access-control sync waits five seconds for a write that hangs, even if the state can be stored.
+	if prefix == accessIndex && how == fakecluster.Hung {
+		how = fakecluster.Busy
+	}
 	w.refuse(prefix, how, w.faultTime())
 }
 

@@ -27,7 +27,7 @@ func (w *world) settle() {
 
 func (w *world) awaitRest() {
 	deadline := time.Now().Add(settleWithin)
-	var forcedAt time.Time
+	helpedAt := time.Now()
 	for {
 		w.pass(200 * time.Millisecond)
 		left := w.leftToDo()
@@ -37,11 +37,23 @@ func (w *world) awaitRest() {
 		if time.Now().After(deadline) {
 			w.fail("%s after the last fault, %s", settleWithin, left)
 		}
-		// Only a crowd is large enough to give the guards cause, and then the operator steps in.
-		if w.setting.Crowd > 0 && w.state().Content.Held != "" && time.Since(forcedAt) > 10*time.Second {
-			forcedAt = time.Now()
-			w.sync(run.Options{Force: true})
+		if time.Since(helpedAt) > 10*time.Second {
+			helpedAt = time.Now()
+			w.help()
 		}
+	}
+}
+
+// help stands in for an operator and a schedule, where aclsync has cause to wait for them.
+func (w *world) help() {
+	state := w.state()
+	// Only a crowd is large enough for the guards to hold anything.
+	if w.setting.Crowd > 0 && state.Content.Held != "" {
+		w.sync(run.Options{Force: true})
+	}
+	// A scope counts as unread until a run that begins after that was recorded has listed it.
+	for _, unread := range state.Unread {
+		w.change("none", func(*fakesource.State) {}, unread.Scope.ID)
 	}
 }
 

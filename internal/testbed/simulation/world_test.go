@@ -27,6 +27,8 @@ type setting struct {
 	Watch bool
 	// ChmodStamps has a change of a file's permissions look like a change of its content.
 	ChmodStamps bool
+	// AllOpen has everything open to everyone at first.
+	AllOpen bool
 	// Crowd is how many more files one folder has, enough to meet the guards.
 	Crowd int
 	// RefreshAfter is the cluster's own, and Latency that of each way to it.
