@@ -37,7 +37,7 @@ type Tally struct {
 	failed, warned     int64
 	failures, warnings []Problem
 	incomplete, held   []string
-	retry, applied atomic.Bool
+	retry, applied     atomic.Bool
 	preview            atomic.Pointer[Preview]
 }
 

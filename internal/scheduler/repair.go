@@ -12,10 +12,10 @@ import (
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-// repairEvery is how often a whole run is asked for when the last one did not remove the need.
+// repairEvery is how often a run is asked for when the last one did not remove the need.
 const repairEvery = time.Minute
 
-// A repair is a whole run that nobody has asked for, and that the source's state calls for.
+// A repair is a run that nobody has asked for, and that the source's state calls for.
 type repair struct {
 	// name says what calls for it, and is its cause in the history.
 	name string
@@ -23,6 +23,8 @@ type repair struct {
 	since time.Time
 	// event, unless empty, tells this need from earlier ones of the same name.
 	event string
+	// scopes are what it has to list. Without any, it is a whole run.
+	scopes []store.Scope
 }
 
 // key is where a set records that the repair was asked for.
@@ -49,6 +51,7 @@ func repairsFor(kind store.Kind, snapshot *status.Snapshot) []repair {
 		repairs = append(repairs, repair{name: "hold", since: latest(state.Content.MissingAt, state.Content.ClosedAt)})
 	}
 	// A fence outlives its run if that was a command which was killed, or if it is wider than the run.
+	lift := repair{name: "fence"}
 	for _, fence := range state.Fences {
 		scope := connectors.Scope(fence.Scope)
 		isCovered := slices.ContainsFunc(items, func(item trigger.Item) bool {
@@ -56,10 +59,18 @@ func repairsFor(kind store.Kind, snapshot *status.Snapshot) []repair {
 		})
 		isUnread := slices.ContainsFunc(state.Unread, func(unread store.UnreadScope) bool { return connectors.Scope(unread.Scope).Overlaps(scope) })
 		if !isCovered && !isUnread {
-			repairs = append(repairs, repair{name: "fence", since: fence.Since})
+			lift.since = latest(lift.since, fence.Since)
+			lift.scopes = append(lift.scopes, fence.Scope)
 		}
 	}
-	return repairs
+	if len(lift.scopes) == 0 {
+		return repairs
+	}
+	// Listing the fences' own scopes lifts them even if some other part of the source never lists.
+	if slices.Contains(lift.scopes, store.WholeSource) {
+		lift.scopes = nil
+	}
+	return append(repairs, lift)
 }
 
 func latest(a, b time.Time) time.Time {
@@ -67,6 +78,19 @@ func latest(a, b time.Time) time.Time {
 		return a
 	}
 	return b
+}
+
+func (r repair) items(now time.Time) []trigger.Item {
+	item := trigger.Item{Key: trigger.Key{Want: trigger.Full}, Cause: r.name, Since: now.UTC()}
+	if len(r.scopes) == 0 {
+		return []trigger.Item{item}
+	}
+	var items []trigger.Item
+	for _, scope := range r.scopes {
+		item.Key = trigger.Key{Want: trigger.Named, ID: scope.ID, Tree: scope.Tree}
+		items = append(items, item)
+	}
+	return items
 }
 
 // due reports whether a repair is to be asked for now.
@@ -86,7 +110,7 @@ func askFor(repairs []repair, set *trigger.Set, now time.Time) (asked bool) {
 		}
 		maps.DeleteFunc(set.Fired, func(key string, _ time.Time) bool { return strings.HasPrefix(key, r.name+":") })
 		set.Fired[r.key()] = latest(now, r.since).UTC()
-		set.Add(trigger.Item{Key: trigger.Key{Want: trigger.Full}, Cause: r.name, Since: now.UTC()})
+		set.Add(r.items(now)...)
 		asked = true
 	}
 	return asked

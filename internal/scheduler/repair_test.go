@@ -9,7 +9,7 @@ import (
 	"github.com/aclsync/aclsync/internal/store"
 )
 
-func TestAWholeRunIsAskedForWhereNothingElseWouldLiftAFence(t *testing.T) {
+func TestARunIsAskedForWhereNothingElseWouldLiftAFence(t *testing.T) {
 	now := time.Now()
 	folder := store.Scope{ID: "hr/pay", Tree: true}
 	fenced := store.SourceState{Fences: []store.Fence{{Scope: folder, Since: now.Add(-time.Second)}}}
@@ -40,6 +40,21 @@ func TestAWholeRunIsAskedForWhereNothingElseWouldLiftAFence(t *testing.T) {
 		got := askFor(repairsFor(store.KindContent, snapshot), &c.set, now)
 		if got != c.want {
 			t.Errorf("%s: asked is %t", name, got)
+		}
+	}
+}
+
+func TestAFenceIsLiftedByListingItsOwnScope(t *testing.T) {
+	for scope, want := range map[store.Scope]trigger.Key{
+		{ID: "hr", Tree: true}: {Want: trigger.Named, ID: "hr", Tree: true},
+		store.WholeSource:      {Want: trigger.Full},
+	} {
+		state := store.SourceState{Fences: []store.Fence{{Scope: scope}}}
+		snapshot := &status.Snapshot{State: state, Sides: map[store.Kind]*status.SideSnapshot{store.KindContent: {}}}
+		var set trigger.Set
+		askFor(repairsFor(store.KindContent, snapshot), &set, time.Now())
+		if len(set.Items) != 1 || set.Items[0].Key != want {
+			t.Errorf("for a fence on %v, the work is %v", scope, set.Items)
 		}
 	}
 }
