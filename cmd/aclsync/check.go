@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/http"
 	"slices"
 	"strings"
 
@@ -12,6 +13,7 @@ import (
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/internal/app"
+	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/sources/check"
 	"github.com/aclsync/aclsync/internal/store"
 )
@@ -72,10 +74,12 @@ func (c *cli) printReport(report check.Report) error {
 
 func checkCluster(ctx context.Context, a *app.App) (string, error) {
 	info, err := a.Store.Cluster.Info(ctx)
-	if err == nil {
-		err = a.Store.CheckFormat(ctx)
-	}
 	if err != nil {
+		return "", err
+	}
+	err = a.Store.CheckFormat(ctx)
+	// One missing right must not hide the others.
+	if err != nil && !cluster.HasStatus(err, http.StatusForbidden) {
 		return "", err
 	}
 	for _, index := range store.OwnIndexes() {
