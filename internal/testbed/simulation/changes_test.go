@@ -23,18 +23,23 @@ const anchor = "anchor.txt"
 var open = fakesource.Rule{Allow: fakesource.Everyone}
 
 func randomRule(r *rand.Rand) fakesource.Rule {
-	someone := func() fakesource.Principals { return 1 << r.IntN(fakesource.People+fakesource.Groups) }
+	upTo := func(count int) (set fakesource.Principals) {
+		for range count {
+			set |= 1 << r.IntN(fakesource.People+fakesource.Groups)
+		}
+		return set
+	}
 	switch r.IntN(6) {
 	case 0, 1:
 		return open
 	case 2:
-		return fakesource.Rule{Allow: someone()}
+		return fakesource.Rule{Allow: upTo(1)}
 	case 3:
-		return fakesource.Rule{Allow: someone() | someone()}
+		return fakesource.Rule{Allow: upTo(2)}
 	case 4:
-		return fakesource.Rule{Allow: fakesource.Everyone, Deny: someone()}
+		return fakesource.Rule{Allow: fakesource.Everyone, Deny: upTo(1)}
 	}
-	return fakesource.Rule{Allow: someone() | someone() | someone(), Deny: someone()}
+	return fakesource.Rule{Allow: upTo(3), Deny: upTo(1)}
 }
 
 func (w *world) newFile(rule fakesource.Rule) fakesource.Node {

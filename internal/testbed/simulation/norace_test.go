@@ -2,4 +2,4 @@
 
 package simulation
 
-const defaultHistories = 2000
+const defaultHistories = 1000

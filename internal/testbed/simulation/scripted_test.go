@@ -21,6 +21,7 @@ var (
 type script struct {
 	name    string
 	options fakesource.Options
+	crowd   int
 	play    func(*world)
 }
 
@@ -78,6 +79,32 @@ var scripts = []script{
 			w.setUnnamed("a/1.txt", node)
 		},
 	},
+	{
+		name: "overlapping runs find a deletion that none of them can write",
+		play: func(w *world) {
+			w.refuse(contentIndex, fakecluster.Blocked, 8*time.Second)
+			both := connectors.Hint{Documents: true, Scopes: []connectors.Scope{{ID: "a", Tree: true}}}
+			for range 40 {
+				w.changeWith("delete a", func(s *fakesource.State) { moveTree(s, "a", "") }, both)
+				w.pass(150 * time.Millisecond)
+			}
+		},
+	},
+	{
+		name:  "an opening is held while an older whole run is listing",
+		crowd: 30,
+		play: func(w *world) {
+			w.chmod("a", onlyAnn)
+			w.awaitRest()
+			// By then the closing no longer counts against an opening.
+			time.Sleep(61 * time.Minute)
+			w.mendAfter(2*time.Second, w.source.Hang(fakesource.Listing, anchor))
+			w.setUnnamed(anchor, w.node(anchor))
+			w.pass(500 * time.Millisecond)
+			w.changeWith("a opens", func(s *fakesource.State) { s.Nodes["a"] = fakesource.Node{Rule: open} },
+				connectors.Hint{Scopes: []connectors.Scope{{ID: "a", Tree: true}}})
+		},
+	},
 }
 
 func TestScriptedHistories(t *testing.T) {
@@ -85,7 +112,7 @@ func TestScriptedHistories(t *testing.T) {
 	for _, s := range scripts {
 		t.Run(s.name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				w := newWorld(t, base, 0, setting{Options: s.options, Watch: true, AllOpen: true, Latency: time.Millisecond})
+				w := newWorld(t, base, 0, setting{Options: s.options, Watch: true, AllOpen: true, Crowd: s.crowd, Latency: time.Millisecond})
 				defer w.end()
 				w.serve()
 				w.awaitRest()
