@@ -134,7 +134,7 @@ func (h *leaseHolder) settle(j job, result run.Result) error {
 		if result.Applied || result.Status != run.Failed {
 			set.MarkApplied(slices.Concat(j.items, j.previews))
 		} else {
-			set.MarkUnapplied(j.items)
+			set.MarkUnapplied(slices.Concat(j.items, j.previews))
 		}
 		set.Settle(j.items, outcomeOf(result), now)
 		if outcomeOf(result) != trigger.Done {

@@ -48,7 +48,9 @@ type worker struct {
 	// stall is set while work is due and the worker cannot write to the cluster.
 	stall *store.Stall
 	// unapplied has the items of runs that ended without applying them, whatever their stored mark says.
-	unapplied map[trigger.Key]int64
+	// Only a run that began after unappliedAt makes up for them.
+	unapplied   map[trigger.Key]int64
+	unappliedAt time.Time
 	// superseded says that newer settings than this instance's are in use.
 	superseded bool
 	// failing keeps such an error from being logged again and again.
@@ -94,12 +96,15 @@ func (w *worker) endStall() {
 
 // noteResult remembers what a run left unapplied, since the cluster may not have taken note of that.
 func (w *worker) noteResult(s *store.Store, r *running, result run.Result) {
-	for _, item := range r.items {
+	for _, item := range slices.Concat(r.items, r.previews) {
 		if result.Status == run.Failed && !result.Applied {
-			w.unapplied[item.Key] = item.Seq
-		} else {
+			w.unapplied[item.Key] = max(item.Seq, w.unapplied[item.Key])
+		} else if w.unapplied[item.Key] == item.Seq && r.began.After(w.unappliedAt) {
 			delete(w.unapplied, item.Key)
 		}
+	}
+	if result.Status == run.Failed && !result.Applied {
+		w.unappliedAt = time.Now()
 	}
 	if leftUnchecked(r.job, result) {
 		stall := s.Stalls.Begin(w.source.Name, w.kind, r.began)
@@ -121,11 +126,11 @@ func (w *worker) appliedUntil(work trigger.Set, readAt time.Time) time.Time {
 	if w.holder != nil {
 		for _, r := range w.holder.running {
 			applied := r.tally.Applied()
-			for _, item := range r.items {
-				if applied {
+			for _, item := range slices.Concat(r.items, r.previews) {
+				if !applied {
+					open[item.Key] = max(item.Seq, open[item.Key])
+				} else if open[item.Key] == item.Seq && r.began.After(w.unappliedAt) {
 					delete(open, item.Key)
-				} else {
-					open[item.Key] = item.Seq
 				}
 			}
 		}
