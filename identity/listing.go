@@ -17,6 +17,13 @@ type User struct {
 	Name string
 	// Aliases are further names under which an administrator may ask for this person.
 	Aliases []string
+	// OtherEmails and OtherLogins are the account's further mail addresses and logins. A deny reaches
+	// the person by them, and an allow does not. A person keeps a user id that is among them.
+	OtherEmails []string
+	OtherLogins []string
+	// OtherNames are whatever else a deny may call the account, such as its DN. A deny reaches the
+	// person by these and by Aliases, and an allow does not.
+	OtherNames []string
 	// Principals are those that the account holds by itself, a primary group included.
 	Principals []Principal
 	Disabled   bool
@@ -34,7 +41,10 @@ func (u User) Active(at time.Time) bool {
 // A Group gives all of its Principals to whoever holds one of its Members.
 // Groups may nest and form cycles, and a member that nobody holds is harmless.
 type Group struct {
-	Name       string
+	Name string
+	// OtherNames are whatever else a deny may call the group: a second name, `DOMAIN\name`, its DN.
+	// A deny reaches the members by them, and an allow does not.
+	OtherNames []string
 	Principals []Principal
 	Members    []Principal
 	// Unread says that Members may lack someone. A deny on the group then denies everyone.
