@@ -9,6 +9,7 @@ import (
 	"maps"
 	"net"
 	"net/url"
+	"regexp"
 	"slices"
 	"strconv"
 	"time"
@@ -83,10 +84,19 @@ type Cluster struct {
 	CAFile Path `yaml:"ca_file"`
 	// Timeout bounds one attempt at one request.
 	Timeout Duration `yaml:"timeout"`
+	// Prefix gives this deployment indexes and keys of its own. Every deployment on a cluster but one needs it.
+	Prefix string `yaml:"prefix"`
 }
+
+// A prefix has no dot, because a dot ends it in the name of an index.
+var prefixForm = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,39}$`)
 
 // Validate implements Validator.
 func (c *Cluster) Validate(check *Checker) {
+	// An empty one, as from an empty variable, would join the deployment that has none.
+	if check.Has("prefix") && !prefixForm.MatchString(c.Prefix) {
+		check.Fault("prefix", "want 1 to 40 lower-case letters, digits, hyphens and underscores, starting with a letter or digit")
+	}
 	check.Require("url")
 	for _, address := range c.URL {
 		u, err := url.Parse(address)

@@ -82,7 +82,7 @@ func checkCluster(ctx context.Context, a *app.App) (string, error) {
 	if err != nil && !cluster.HasStatus(err, http.StatusForbidden) {
 		return "", err
 	}
-	for _, index := range store.OwnIndexes() {
+	for _, index := range a.Store.Names.Shared() {
 		err = errors.Join(err, a.Store.CheckRights(ctx, index))
 	}
 	return info.Product + " " + info.Version, err
@@ -93,7 +93,7 @@ func checkIndexes(ctx context.Context, a *app.App, source string) (err error) {
 		if _, locateErr := a.Store.Locate(ctx, kind, source); locateErr != nil {
 			err = errors.Join(err, locateErr)
 		} else {
-			err = errors.Join(err, a.Store.CheckRights(ctx, kind.Index(source)))
+			err = errors.Join(err, a.Store.CheckRights(ctx, a.Store.Names.Side(kind, source)))
 		}
 	}
 	return err

@@ -43,12 +43,18 @@ func (c *cli) setupCommand() *cobra.Command {
 			"Run it again when those reach further.\n\n" + lookupWarning,
 		Example: "  " + adminPasswordVariable + "=… aclsync setup --admin admin\n  aclsync setup --print --rule 'logs_*/write'",
 		Args:    cobra.NoArgs,
-		RunE:    c.withApp(func(ctx context.Context, a *app.App, _ []string) error { return c.setup(ctx, a, o) }),
 	}
+	cmd.RunE = c.withApp(func(ctx context.Context, a *app.App, _ []string) error {
+		prefix := a.Config.Cluster.Prefix
+		if prefix != "" && !cmd.Flags().Changed("name") {
+			o.name += "." + prefix
+		}
+		return c.setup(ctx, a, o)
+	})
 	flags := cmd.Flags()
 	flags.BoolVar(&o.print, "print", false, "show the roles, and install nothing")
 	flags.BoolVar(&o.lookup, "lookup-role", false, "add OpenSearch's own document-level role, for accounts that sign in to the cluster")
-	flags.StringVar(&o.name, "name", "aclsync", "the role's `NAME`; the lookup role is NAME_lookup")
+	flags.StringVar(&o.name, "name", "aclsync", "the role's `NAME`; the lookup role is NAME_lookup. With cluster.prefix the default is aclsync.PREFIX")
 	flags.StringVar(&o.admin, "admin", "", "sign in as this `USER`, with the password in $"+adminPasswordVariable+" (default cluster.username)")
 	flags.StringArrayVar(&o.rules, "rule", nil, "a further `PATTERN/PERMISSION` that keys will be given")
 	return cmd
@@ -72,7 +78,7 @@ func (c *cli) setup(ctx context.Context, a *app.App, o setupOptions) error {
 		if needs.Elasticsearch {
 			return usage("Elasticsearch refuses a terms lookup in a role; use keys.backend: elasticsearch in place of --lookup-role")
 		}
-		wanted = append(wanted, store.LookupRole(o.name+"_lookup", a.Config.SourceNames()))
+		wanted = append(wanted, store.LookupRole(o.name+"_lookup", a.Store.Names, a.Config.SourceNames()))
 		fmt.Fprintln(c.errOut, lookupWarning)
 	}
 	if !o.print {
@@ -103,7 +109,7 @@ type clusterReader interface {
 }
 
 func (c *cli) needs(ctx context.Context, a *app.App, client *cluster.Client, o setupOptions) (store.RoleNeeds, error) {
-	n := store.RoleNeeds{NativeKeys: a.Config.Keys.Backend == config.BackendElasticsearch}
+	n := store.RoleNeeds{Names: a.Store.Names, NativeKeys: a.Config.Keys.Backend == config.BackendElasticsearch}
 	for _, text := range o.rules {
 		rule, err := roles.ParseRule(text)
 		if err != nil {
@@ -130,7 +136,7 @@ func (c *cli) needs(ctx context.Context, a *app.App, client *cluster.Client, o s
 		return n, nil
 	}
 	n.Elasticsearch = engine.Product == "Elasticsearch"
-	issued, err := keys.NewManager(store.New(client), a.Config, c.log).List(ctx, "")
+	issued, err := keys.NewManager(store.NewWithPrefix(client, a.Config.Cluster.Prefix), a.Config, c.log).List(ctx, "")
 	if err != nil {
 		c.log.Warn("keys already issued are left out", zap.Error(err))
 	}

@@ -25,14 +25,14 @@ type privilege struct {
 }
 
 // describe writes what the gateway would allow as a role for the cluster to enforce.
-func describe(access *Access) descriptor {
+func describe(names store.Names, access *Access) descriptor {
 	d := descriptor{Indices: []privilege{}}
 	for _, source := range access.Key.Sources {
-		index := store.ContentIndex(source)
+		index := names.Content(source)
 		tokens := access.Sources[source].Tokens
 		rules := roles.Union{{}}
 		if access.Key.HasRoles() {
-			rules = access.Roles.Index(index).Read
+			rules = names.Grant(access.Roles, index).Read
 		}
 		// The index stays readable for a person without tokens, who finds nothing, as at the gateway.
 		held := cluster.Terms(store.TokenField, append([]string{}, tokens...))
@@ -54,7 +54,7 @@ func describe(access *Access) descriptor {
 }
 
 func describeRule(access *Access, role roles.Role, rule roles.Rule) (privileges []privilege) {
-	barred := store.OwnPatterns()
+	barred := store.ReservedPatterns()
 	if !strings.HasPrefix(rule.Pattern, ".") {
 		barred = append(barred, ".*")
 	}

@@ -45,7 +45,7 @@ func (m *Manager) end(ctx context.Context, keys []Key, reason string) ([]string,
 		ids[i] = k.ID
 	}
 	purged := func(e *cluster.Error) bool { return e.Status == http.StatusNotFound }
-	if err := m.store.Cluster.BulkAll(ctx, store.KeysIndex, ops, purged); err != nil {
+	if err := m.store.Cluster.BulkAll(ctx, m.store.Names.Keys(), ops, purged); err != nil {
 		m.refuseUnended(keys, now)
 		return nil, fmt.Errorf("invalidate keys: %w", err)
 	}
@@ -160,7 +160,7 @@ func (m *Manager) withoutOtherSource(ctx context.Context, source string, keys []
 	for chunk := range slices.Chunk(keys, 200) {
 		var refs []cluster.Ref
 		for _, k := range chunk {
-			for _, ref := range accessRefs(k.User, k.Sources) {
+			for _, ref := range m.accessRefs(k.User, k.Sources) {
 				ref.Only = []string{store.BookkeepingField}
 				refs = append(refs, ref)
 			}

@@ -125,7 +125,7 @@ func (m *Manager) createForGateway(ctx context.Context, key *Key) (string, error
 
 func (m *Manager) save(ctx context.Context, r record) error {
 	// With a random id, a conflict is this same write, sent again.
-	if _, err := m.store.Cluster.Put(ctx, store.KeysIndex, r.ID, r, cluster.Version{}); err != nil && !cluster.IsConflict(err) {
+	if _, err := m.store.Cluster.Put(ctx, m.store.Names.Keys(), r.ID, r, cluster.Version{}); err != nil && !cluster.IsConflict(err) {
 		return fmt.Errorf("store the key: %w", err)
 	}
 	return nil
@@ -134,7 +134,7 @@ func (m *Manager) save(ctx context.Context, r record) error {
 // confirm ends a key that was just stored if its holder left a source meanwhile, since the sync
 // that saw them go may have looked for their keys too early to find this one.
 func (m *Manager) confirm(ctx context.Context, key Key) error {
-	docs, err := m.store.Cluster.MultiGet(ctx, accessRefs(key.User, key.Sources)...)
+	docs, err := m.store.Cluster.MultiGet(ctx, m.accessRefs(key.User, key.Sources)...)
 	if err != nil {
 		return fmt.Errorf("confirm the key: %w", err)
 	}
@@ -227,7 +227,7 @@ func (m *Manager) Update(ctx context.Context, id string, r Request) (changed boo
 	defer Outwait()
 	now := time.Now().UTC().Truncate(time.Millisecond)
 	live := false
-	stored, err := cluster.Update(ctx, m.store.Cluster, store.KeysIndex, id, func(k *record, exists bool) bool {
+	stored, err := cluster.Update(ctx, m.store.Cluster, m.store.Names.Keys(), id, func(k *record, exists bool) bool {
 		live = exists && k.Live(now)
 		if !live {
 			return false

@@ -96,14 +96,14 @@ func (m *Manager) List(ctx context.Context, user string) ([]Key, error) {
 }
 
 func (m *Manager) find(ctx context.Context, query cluster.Query) ([]Key, error) {
-	err := m.store.Cluster.Refresh(ctx, store.KeysIndex)
+	err := m.store.Cluster.Refresh(ctx, m.store.Names.Keys())
 	if cluster.IsNoIndex(err) {
 		return nil, nil
 	}
 	if err != nil {
 		return nil, err
 	}
-	keys, err := cluster.ScanAll(ctx, m.store.Cluster, cluster.Search{Index: store.KeysIndex, Query: query}, func(hit cluster.Hit[Key]) Key { return hit.Source })
+	keys, err := cluster.ScanAll(ctx, m.store.Cluster, cluster.Search{Index: m.store.Names.Keys(), Query: query}, func(hit cluster.Hit[Key]) Key { return hit.Source })
 	slices.SortFunc(keys, func(a, b Key) int { return cmp.Or(a.Created.Compare(b.Created), cmp.Compare(a.ID, b.ID)) })
 	return keys, err
 }
@@ -115,7 +115,7 @@ func (m *Manager) Get(ctx context.Context, id string) (Key, error) {
 		// What was given in its place may be a secret.
 		return key, failure(ErrNotFound, "no key has that id; an id is %d hexadecimal digits, or a native key's 20 characters", 2*idBytes)
 	}
-	version, err := m.store.Cluster.Get(ctx, store.KeysIndex, id, &key)
+	version, err := m.store.Cluster.Get(ctx, m.store.Names.Keys(), id, &key)
 	if err == nil && !version.Exists() {
 		err = failure(ErrNotFound, "no key has the id %s", id)
 	}

@@ -40,7 +40,7 @@ func (m *Manager) native(ctx context.Context, key Key) (nativeKey, error) {
 	if err != nil {
 		return nativeKey{}, err
 	}
-	d := describe(access)
+	d := describe(m.store.Names, access)
 	return nativeKey{
 		Expiration:  fmt.Sprintf("%dms", max(time.Until(key.Expires).Milliseconds(), 1)),
 		Descriptors: map[string]descriptor{"aclsync": d},
@@ -78,7 +78,7 @@ func (m *Manager) createNative(ctx context.Context, key *Key) (secret string, er
 
 // endWithAccount shortens a key to the life of its accounts, whose tokens it would otherwise not get.
 func (m *Manager) endWithAccount(ctx context.Context, key *Key) error {
-	docs, err := m.store.Cluster.MultiGet(ctx, accessRefs(key.User, key.Sources)...)
+	docs, err := m.store.Cluster.MultiGet(ctx, m.accessRefs(key.User, key.Sources)...)
 	for _, stored := range docs {
 		doc := accessDocument(stored)
 		accountExpires := doc != nil && !doc.Mark.Expires.IsZero()

@@ -42,7 +42,7 @@ func (m *Manager) read(ctx context.Context, id string) (*keyReading, error) {
 	if isEnded {
 		return nil, nil
 	}
-	docs, err := m.store.Cluster.MultiGet(ctx, append(m.refs(expected), cluster.Ref{Index: store.KeysIndex, ID: id})...)
+	docs, err := m.store.Cluster.MultiGet(ctx, append(m.refs(expected), cluster.Ref{Index: m.store.Names.Keys(), ID: id})...)
 	if err != nil {
 		return nil, fmt.Errorf("read the key: %w", err)
 	}
@@ -103,12 +103,12 @@ func (m *Manager) configured(key Key) []string {
 func (m *Manager) refs(key Key) (refs []cluster.Ref) {
 	sources := m.configured(key)
 	for _, source := range sources {
-		refs = append(refs, cluster.Ref{Index: store.StateIndex, ID: store.StateID(source)})
+		refs = append(refs, cluster.Ref{Index: m.store.Names.State(), ID: store.StateID(source)})
 	}
 	if key.Service != "" {
 		return refs
 	}
-	return append(refs, accessRefs(key.User, sources)...)
+	return append(refs, m.accessRefs(key.User, sources)...)
 }
 
 // standings decodes the documents that refs named.

@@ -51,7 +51,7 @@ func (m *Manager) Resolve(ctx context.Context, name string, sources []string) (K
 		return Key{}, err
 	}
 
-	docs, err := m.store.Cluster.MultiGet(ctx, accessRefs(p.user, sources)...)
+	docs, err := m.store.Cluster.MultiGet(ctx, m.accessRefs(p.user, sources)...)
 	if err != nil {
 		return Key{}, err
 	}
@@ -81,7 +81,7 @@ func (m *Manager) identify(ctx context.Context, name string, sources []string) (
 	fits := map[person]bool{}
 	for _, source := range sources {
 		search := cluster.Search{
-			Index: store.AccessIndex(source),
+			Index: m.store.Names.Access(source),
 			Query: cluster.Term(store.PersonNamesField, name),
 			Only:  []string{store.PersonRealmField, store.PersonUserField},
 		}
@@ -107,10 +107,10 @@ func (m *Manager) identify(ctx context.Context, name string, sources []string) (
 	return person{}, failure(ErrBadRequest, "%q is ambiguous: it fits %s; use a user id, or name the source", name, strings.Join(names, " and "))
 }
 
-func accessRefs(user string, sources []string) []cluster.Ref {
+func (m *Manager) accessRefs(user string, sources []string) []cluster.Ref {
 	refs := make([]cluster.Ref, len(sources))
 	for i, source := range sources {
-		refs[i] = cluster.Ref{Index: store.AccessIndex(source), ID: store.DocumentID(user)}
+		refs[i] = cluster.Ref{Index: m.store.Names.Access(source), ID: store.DocumentID(user)}
 	}
 	return refs
 }

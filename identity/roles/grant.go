@@ -22,16 +22,19 @@ type Grant struct {
 
 // Index returns what is allowed on the name of an index or alias.
 func (s Set) Index(name string) Grant {
-	return s.grant(func(r Rule) bool {
-		// Plugins keep their data in indexes that start with a dot, which nobody means by "*".
-		meant := r.Permission == Deny || strings.HasPrefix(r.Pattern, ".") || !strings.HasPrefix(name, ".")
-		return !r.ForAPI() && meant && match(r.Pattern, name)
-	})
+	return s.Where(func(r Rule) bool { return r.Covers(name) })
+}
+
+// Covers reports whether the rule applies to the name of an index or alias.
+func (r Rule) Covers(name string) bool {
+	// Plugins keep their data in indexes that start with a dot, which nobody means by "*".
+	meant := r.Permission == Deny || strings.HasPrefix(r.Pattern, ".") || !strings.HasPrefix(name, ".")
+	return !r.ForAPI() && meant && match(r.Pattern, name)
 }
 
 // API returns what is allowed on a top-level API, such as "_msearch".
 func (s Set) API(name string) Grant {
-	return s.grant(func(r Rule) bool { return r.ForAPI() && match(r.Pattern, name) })
+	return s.Where(func(r Rule) bool { return r.ForAPI() && match(r.Pattern, name) })
 }
 
 // ExtendedACL reports whether any of the roles has it.
@@ -48,7 +51,8 @@ func (s Set) Rules() []Rule {
 	return all
 }
 
-func (s Set) grant(fits func(Rule) bool) Grant {
+// Where returns what is allowed on something to which just the fitting rules apply.
+func (s Set) Where(fits func(Rule) bool) Grant {
 	var g Grant
 	for _, role := range s {
 		var fitting []Rule

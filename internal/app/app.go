@@ -23,7 +23,7 @@ type App struct {
 
 // New reaches neither the cluster nor any source.
 func New(c *config.Config, client *cluster.Client, log *zap.Logger) (*App, error) {
-	s := store.New(client)
+	s := store.NewWithPrefix(client, c.Cluster.Prefix)
 	catalog, err := sources.New(c, s, log)
 	if err != nil {
 		return nil, err

@@ -67,7 +67,7 @@ func (l *Explainer) indexed(ctx context.Context, q Question) (*indexed, error) {
 	if err != nil || !x.found {
 		return x, err
 	}
-	docs, err := l.Store.Cluster.MultiGet(ctx, cluster.Ref{Index: store.ContentIndex(q.Source), ID: id, Only: []string{"title", store.BookkeepingField}})
+	docs, err := l.Store.Cluster.MultiGet(ctx, cluster.Ref{Index: l.Store.Names.Content(q.Source), ID: id, Only: []string{"title", store.BookkeepingField}})
 	if err != nil {
 		return nil, err
 	}
@@ -160,12 +160,12 @@ func (l *Explainer) Finds(ctx context.Context, access *keys.Access, source strin
 		return finds, nil
 	}
 	body := cluster.Query{"size": len(ids), "_source": false, "query": cluster.Query{"ids": cluster.Query{"values": ids}}}
-	answer, err := l.send(ctx, access, cluster.Path(store.ContentIndex(source), "_search"), body)
+	answer, err := l.send(ctx, access, cluster.Path(l.Store.Names.Content(source), "_search"), body)
 	if err != nil {
 		return nil, fmt.Errorf("search as %s: %w", access.Key.User, err)
 	}
 	found := Found{Answer: answer}
-	err = found.read()
+	err = found.read(l.Store.Names)
 	for _, hit := range found.Hits {
 		finds[hit.ID] = true
 	}

@@ -115,7 +115,7 @@ func (l *Explainer) Search(ctx context.Context, s Search) (*Found, error) {
 	if err != nil {
 		return nil, err
 	}
-	return found, found.read()
+	return found, found.read(l.Store.Names)
 }
 
 func (l *Explainer) send(ctx context.Context, access *keys.Access, path string, body cluster.Query) (json.RawMessage, error) {
@@ -133,7 +133,7 @@ func (l *Explainer) send(ctx context.Context, access *keys.Access, path string, 
 	return answer, err
 }
 
-func (f *Found) read() error {
+func (f *Found) read(names store.Names) error {
 	var answer struct {
 		Hits struct {
 			Total struct{ Value int }
@@ -150,7 +150,8 @@ func (f *Found) read() error {
 	}
 	f.Total = answer.Hits.Total.Value
 	for _, h := range answer.Hits.Hits {
-		hit := Hit{Source: strings.TrimPrefix(h.Index, store.ContentPrefix), ID: h.ID}
+		source, _ := names.Source(h.Index)
+		hit := Hit{Source: source, ID: h.ID}
 		_ = json.Unmarshal(h.Source.Title, &hit.Title) // A title of another type is not shown.
 		if passage := h.Highlight.Body[0]; passage != "" {
 			hit.Passage = strings.Split(passage, highlightMark)

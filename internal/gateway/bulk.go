@@ -81,6 +81,7 @@ func (b *bulkRequest) add(line, rest []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	line = b.withStoredName(line)
 	action, index, err := b.checkAction(line)
 	if err != nil {
 		return nil, err
@@ -102,6 +103,19 @@ func (b *bulkRequest) add(line, rest []byte) ([]byte, error) {
 	}
 	b.lines = append(append(b.lines, document...), '\n')
 	return rest, nil
+}
+
+// withStoredName returns an action's line with the stored name of its index in place of the plain one.
+func (b *bulkRequest) withStoredName(line []byte) []byte {
+	if b.store.Names.Prefix == "" {
+		return line
+	}
+	named := gjson.GetBytes(line, "*._index")
+	stored := b.store.Names.Stored(named.Str)
+	if stored == named.Str {
+		return line
+	}
+	return slices.Concat(line[:named.Index], gjson.AppendJSONString(nil, stored), line[named.Index+len(named.Raw):])
 }
 
 func (b *bulkRequest) checkAction(line []byte) (action, index string, err error) {

@@ -2,12 +2,10 @@ package gateway
 
 import (
 	"context"
-	"strings"
 	"sync"
 	"time"
 
 	"github.com/aclsync/aclsync/identity/keys"
-	"github.com/aclsync/aclsync/internal/cluster"
 	"github.com/aclsync/aclsync/internal/store"
 	"github.com/aclsync/aclsync/internal/ttlcache"
 )
@@ -22,27 +20,27 @@ const MetadataTTL = 250 * time.Millisecond
 // and mappings, as well as keys and tokens.
 func Outwait() { time.Sleep(max(MetadataTTL, keys.ReadingTTL, store.RefusalsTTL)) }
 
-// contentPattern covers every source's index, so one lookup serves nearly all requests.
-const contentPattern = store.ContentPrefix + "*"
-
 // A catalog caches index metadata briefly, for all requests.
 type catalog struct {
 	*ttlcache.Cache[[]*index]
+	// contentPattern covers every source's index, so one lookup serves nearly all requests.
+	contentPattern string
+	names          store.Names
 
 	mu      sync.Mutex
 	written time.Time
 }
 
-func newCatalog(c *cluster.Client) *catalog {
-	read := func(ctx context.Context, name string) ([]*index, error) { return readIndexes(ctx, c, name) }
-	return &catalog{Cache: ttlcache.New(MetadataTTL, read)}
+func newCatalog(s *store.Store) *catalog {
+	read := func(ctx context.Context, name string) ([]*index, error) { return readIndexes(ctx, s, name) }
+	return &catalog{Cache: ttlcache.New(MetadataTTL, read), contentPattern: s.Names.Content("*"), names: s.Names}
 }
 
 // lookup returns a list that includes every index that the name leads to, and may include others. The
 // metadata was requested no earlier than since.
 func (c *catalog) lookup(ctx context.Context, name string, since time.Time) ([]*index, error) {
-	if strings.HasPrefix(name, store.ContentPrefix) {
-		name = contentPattern
+	if _, isContent := c.names.Source(name); isContent {
+		name = c.contentPattern
 	}
 	return c.GetSince(ctx, name, since)
 }

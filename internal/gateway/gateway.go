@@ -41,7 +41,7 @@ func New(s *store.Store, m *keys.Manager, c *config.Config, log *zap.Logger) *Ga
 	return &Gateway{
 		store:     s,
 		keys:      m,
-		catalog:   newCatalog(s.Cluster),
+		catalog:   newCatalog(s),
 		maxBody:   limits.MaxBodySize,
 		sources:   c.Sources,
 		log:       log.Named("gateway"),
@@ -59,7 +59,7 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		g.fail(w, r, err)
 		return
 	}
-	g.catalog.Prefetch(contentPattern) // If it is due, it is read while the key is checked.
+	g.catalog.Prefetch(g.catalog.contentPattern) // If it is due, it is read while the key is checked.
 	g.serve(w, r, func() (*keys.Access, error) { return g.keys.Authorize(r.Context(), id, secret) })
 }
 
@@ -158,6 +158,7 @@ func (g *Gateway) admit(ctx context.Context, method, escapedPath, rawQuery strin
 	if err != nil {
 		return nil, err
 	}
+	c.route.index = c.storedList(c.route.index)
 	c.action, err = c.route.action(access)
 	if err != nil {
 		return nil, err

@@ -19,6 +19,8 @@ import (
 type index struct {
 	name    string
 	aliases map[string]alias
+	// names are those of the deployment that looked it up.
+	names store.Names
 	// mark is zero unless the index is one of ours.
 	mark store.Mark
 	// restored says that the mark was made for another index, of which this one is a restore or a copy.
@@ -35,18 +37,19 @@ type alias struct {
 }
 
 // readIndexes describes the indexes that a name or pattern leads to, with all their aliases.
-func readIndexes(ctx context.Context, c *cluster.Client, name string) ([]*index, error) {
+func readIndexes(ctx context.Context, s *store.Store, name string) ([]*index, error) {
 	var answer map[string]struct {
 		Aliases    map[string]alias `json:"aliases"`
 		Mappings   json.RawMessage  `json:"mappings"`
 		Settings   json.RawMessage  `json:"settings"`
 		DataStream string           `json:"data_stream"`
 	}
+	contentPattern := s.Names.Content("*")
 	params := url.Values{}
 	if name == contentPattern {
 		params.Set("expand_wildcards", "all")
 	}
-	err := c.Call(ctx, http.MethodGet, cluster.Path(name), params, nil, &answer)
+	err := s.Cluster.Call(ctx, http.MethodGet, cluster.Path(name), params, nil, &answer)
 	chosenByCaller := name != contentPattern
 	switch {
 	case cluster.IsNoIndex(err), chosenByCaller && cluster.HasStatus(err, http.StatusBadRequest):
@@ -58,7 +61,7 @@ func readIndexes(ctx context.Context, c *cluster.Client, name string) ([]*index,
 	}
 	var indexes []*index
 	for name, described := range answer {
-		x := &index{name: name, aliases: described.Aliases}
+		x := &index{name: name, names: s.Names, aliases: described.Aliases}
 		x.mark, _ = store.ParseMark(json.RawMessage(gjson.GetBytes(described.Mappings, "_meta").Raw))
 		x.restored = !x.mark.Accepts(cluster.Incarnation(described.Settings))
 		x.bookkept = gjson.GetBytes(described.Mappings, "properties."+store.BookkeepingField).Exists()
@@ -83,14 +86,15 @@ func (x *index) goesBy(name string) bool {
 	return isAlias || name == x.name
 }
 
-// namesLike returns those of the index's names that fit a pattern.
+// namesLike returns those of the index's names that fit a pattern, in their stored or their plain form.
 func (x *index) namesLike(pattern string) []string {
+	fits := func(name string) bool { return query.Match(pattern, name) || query.Match(pattern, x.names.Plain(name)) }
 	var names []string
-	if query.Match(pattern, x.name) {
+	if fits(x.name) {
 		names = append(names, x.name)
 	}
 	for name := range x.aliases {
-		if query.Match(pattern, name) {
+		if fits(name) {
 			names = append(names, name)
 		}
 	}

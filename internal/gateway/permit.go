@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/aclsync/aclsync/identity/roles"
 	"github.com/aclsync/aclsync/internal/store"
@@ -27,12 +26,12 @@ func (c *call) grant(name string) roles.Grant {
 	if !c.access.Key.HasRoles() {
 		return roles.Grant{Read: roles.Union{{}}}
 	}
-	return c.access.Roles.Index(name)
+	return c.store.Names.Grant(c.access.Roles, name)
 }
 
 // rulesAllow reports whether the key's rules allow a use of a name. It does not expand an alias.
 func (c *call) rulesAllow(u use, name string) bool {
-	if store.IsOwnName(name) {
+	if c.store.Names.OutOfReach(name) {
 		return false
 	}
 	g := c.grant(name)
@@ -52,10 +51,11 @@ func (c *call) may(u use, name string, x *index) bool {
 	if x == nil {
 		x = &index{name: name}
 	}
-	// No key reaches aclsync's own indexes, apart from those that hold a source's content.
-	isInternal := store.IsOwnName(x.name) || (x.marked() && x.mark.Kind != store.KindContent)
+	// No key reaches aclsync's own indexes, apart from those that hold a source's content, nor any
+	// index of another deployment.
+	isInternal := c.store.Names.OutOfReach(x.name) || (x.marked() && x.mark.Kind != store.KindContent)
 	switch {
-	case isInternal, !c.rulesAllow(u, name):
+	case isInternal, c.store.Names.Foreign(x.mark), !c.rulesAllow(u, name):
 		return false
 	case !c.personal():
 		return true
@@ -73,7 +73,7 @@ func (c *call) may(u use, name string, x *index) bool {
 
 // isSourceIndex reports whether a name is that of a configured source's content index.
 func (c *call) isSourceIndex(name string) bool {
-	source, hasPrefix := strings.CutPrefix(name, store.ContentPrefix)
+	source, hasPrefix := c.store.Names.Source(name)
 	_, configured := c.sources[source]
 	return hasPrefix && configured
 }

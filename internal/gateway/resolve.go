@@ -13,7 +13,6 @@ import (
 
 	"github.com/aclsync/aclsync/identity/roles"
 	"github.com/aclsync/aclsync/internal/gateway/query"
-	"github.com/aclsync/aclsync/internal/store"
 )
 
 const (
@@ -49,6 +48,7 @@ func (c *call) resolve(target query.Target) (selection, error) {
 	selected := selection{}
 	for i, name := range names {
 		err := checkName(name)
+		name = c.store.Names.Stored(name)
 		excluded, excludes := strings.CutPrefix(name, "-")
 		switch {
 		case err != nil:
@@ -69,6 +69,15 @@ func (c *call) resolve(target query.Target) (selection, error) {
 		return nil, noSuchIndex(strings.Join(names, ","))
 	}
 	return selected, nil
+}
+
+// storedList returns a path's list of indexes with the stored names in place of the plain ones.
+func (c *call) storedList(list string) string {
+	names := strings.Split(list, ",")
+	for i, name := range names {
+		names[i] = c.store.Names.Stored(name)
+	}
+	return strings.Join(names, ",")
 }
 
 func checkName(name string) error {
@@ -107,7 +116,8 @@ func (c *call) lookup(name string) ([]*index, error) {
 	// After it writes, a sync waits until cached metadata has expired. Other writers do not wait, so
 	// their indexes are looked up afresh when a request names them.
 	since := c.began
-	mayUseCache := strings.Contains(name, "*") || strings.HasPrefix(name, store.ContentPrefix)
+	_, isContent := c.store.Names.Source(name)
+	mayUseCache := strings.Contains(name, "*") || isContent
 	if c.use == toRead && mayUseCache {
 		since = c.catalog.lastWrite()
 	}
@@ -118,16 +128,21 @@ func (c *call) lookup(name string) ([]*index, error) {
 // key's rules, since our own account may be refused anything wider.
 func (c *call) lookupsFor(pattern string) []string {
 	if !c.access.Key.HasRoles() {
-		return []string{contentPattern}
+		return []string{c.catalog.contentPattern}
 	}
 	var lookups []string
+	if c.store.Names.Prefix != "" {
+		// Rules fit the sources by their plain names, which the cluster does not know.
+		lookups = append(lookups, c.catalog.contentPattern)
+	}
+	always := slices.Clip(lookups)
 	for _, rule := range c.access.Roles.Rules() {
-		wide := strings.ReplaceAll(rule.Pattern, "?", "*")
+		wide := c.store.Names.Stored(strings.ReplaceAll(rule.Pattern, "?", "*"))
 		switch {
 		case rule.ForAPI() || rule.Permission == roles.Deny || !roles.Overlap(wide, pattern):
 			// The rule opens none of the indexes that were asked for.
 		case query.Match(wide, pattern) && isConcrete(strings.ReplaceAll(pattern, "*", "x")):
-			return []string{pattern}
+			return append(always, pattern)
 		case !slices.Contains(lookups, wide):
 			lookups = append(lookups, wide)
 		}
@@ -160,11 +175,11 @@ func (c *call) selectPattern(selected selection, pattern string) error {
 // index, whose permission tokens no sync keeps up to date, or an index that is denied under its own
 // name but not under an alias.
 func (c *call) fitsPatterns(x *index) bool {
-	isCopy := x.marked() && !x.goesBy(store.ContentIndex(x.mark.Source))
+	isCopy := x.marked() && !x.goesBy(c.store.Names.Content(x.mark.Source))
 	if isCopy && c.personal() {
 		return false
 	}
-	return !c.access.Roles.Index(x.name).Denied
+	return !c.store.Names.Grant(c.access.Roles, x.name).Denied
 }
 
 // named returns the indexes that a name leads to.
@@ -187,7 +202,7 @@ func (c *call) selectName(selected selection, name string, ignoreUnavailable boo
 	for _, x := range indexes {
 		selected.add(x, len(indexes) == 1, name)
 	}
-	source, namesSource := strings.CutPrefix(name, store.ContentPrefix)
+	source, namesSource := c.store.Names.Source(name)
 	held, isHeld := c.access.Sources[source]
 	switch {
 	case len(indexes) > 0:

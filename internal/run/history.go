@@ -20,12 +20,12 @@ func Remember(ctx context.Context, s *store.Store, result Result) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
-	_, err := s.Cluster.Put(ctx, store.RunsIndex, rand.Text(), result, cluster.Version{})
+	_, err := s.Cluster.Put(ctx, s.Names.Runs(), rand.Text(), result, cluster.Version{})
 	if err != nil && !cluster.IsConflict(err) {
 		return err
 	}
 	// The search may miss the last second's runs. A later call counts those.
-	search := historySearch(result.Source, result.Kind, result.Narrow)
+	search := historySearch(s, result.Source, result.Kind, result.Narrow)
 	search.DocValues = []string{}
 	hits, _, err := cluster.Top[struct{}](ctx, s.Cluster, search, 5*keptRuns)
 	if err != nil {
@@ -35,12 +35,12 @@ func Remember(ctx context.Context, s *store.Store, result Result) error {
 	for _, hit := range hits[min(len(hits), keptRuns-1):] {
 		old = append(old, cluster.Op{Action: cluster.Delete, ID: hit.ID})
 	}
-	return s.Cluster.BulkAll(ctx, store.RunsIndex, old, nil)
+	return s.Cluster.BulkAll(ctx, s.Names.Runs(), old, nil)
 }
 
 // History returns the latest whole or targeted runs, newest first, as of the last refresh of store.RunsIndex.
 func History(ctx context.Context, s *store.Store, source string, kind store.Kind, targeted bool, size int) ([]Result, error) {
-	hits, _, err := cluster.Top[Result](ctx, s.Cluster, historySearch(source, kind, targeted), min(size, keptRuns))
+	hits, _, err := cluster.Top[Result](ctx, s.Cluster, historySearch(s, source, kind, targeted), min(size, keptRuns))
 	if cluster.IsNoIndex(err) {
 		err = nil
 	}
@@ -51,11 +51,11 @@ func History(ctx context.Context, s *store.Store, source string, kind store.Kind
 	return results, err
 }
 
-func historySearch(source string, kind store.Kind, targeted bool) cluster.Search {
+func historySearch(s *store.Store, source string, kind store.Kind, targeted bool) cluster.Search {
 	extent := cluster.Term("narrow", true)
 	if !targeted {
 		extent = cluster.Not(extent)
 	}
 	query := cluster.All(cluster.Term("source", source), cluster.Term("kind", kind), extent)
-	return cluster.Search{Index: store.RunsIndex, Newest: "started", Query: query}
+	return cluster.Search{Index: s.Names.Runs(), Newest: "started", Query: query}
 }

@@ -23,7 +23,7 @@ func (s *Scheduler) Indexes(ctx context.Context, source string) ([]string, error
 	}
 	pushed, err := s.Store.HasPush(ctx, source)
 	if pushed {
-		indexes = append(indexes, store.PushIndex(source))
+		indexes = append(indexes, s.Store.Names.Push(source))
 	}
 	return indexes, err
 }

@@ -36,16 +36,16 @@ var writeBlocks = []string{floodStage, "index.blocks.read_only", "index.blocks.w
 const namesPerRequest = 30
 
 // indexesOf returns the names of the indexes that only one source uses.
-func indexesOf(source string) []string {
-	return []string{store.ContentIndex(source), store.AccessIndex(source), store.PushIndex(source)}
+func indexesOf(names store.Names, source string) []string {
+	return []string{names.Content(source), names.Access(source), names.Push(source)}
 }
 
 // readIndexes describes, by name, those of the shared indexes and the sources' own that exist. It
 // gets each index whole, because aclsync's cluster role may not ask for the settings alone.
 func readIndexes(ctx context.Context, s *store.Store, sources []string) (map[string]index, error) {
-	wanted := store.OwnIndexes()
+	wanted := s.Names.Shared()
 	for _, source := range sources {
-		wanted = append(wanted, indexesOf(source)...)
+		wanted = append(wanted, indexesOf(s.Names, source)...)
 	}
 	indexes := map[string]index{}
 	for names := range slices.Chunk(wanted, namesPerRequest) {
@@ -83,9 +83,9 @@ func describeIndex(mappings, settings json.RawMessage) index {
 }
 
 // usedBy returns the indexes that a source depends on, the shared ones first.
-func usedBy(source string, indexes map[string]index) []index {
+func usedBy(names store.Names, source string, indexes map[string]index) []index {
 	var used []index
-	for _, name := range append(store.OwnIndexes(), indexesOf(source)...) {
+	for _, name := range append(names.Shared(), indexesOf(names, source)...) {
 		if x, exists := indexes[name]; exists {
 			used = append(used, x)
 		}

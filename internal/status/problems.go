@@ -52,6 +52,7 @@ const longWait = 30 * time.Second
 // facts are all that is known of one source at one moment.
 type facts struct {
 	*Snapshot
+	names        store.Names
 	source       string
 	maxStaleness config.Duration
 	// superseded says that the source was last synced with other settings than this process has.
@@ -104,7 +105,7 @@ func (f facts) problems() []Problem {
 // refusal says why the gateway refuses searches of the source. If it does not, the cause is empty.
 func (f facts) refusal() Problem {
 	refusal := Problem{Kind: Refused}
-	i := slices.IndexFunc(f.indexes, func(x index) bool { return x.name == store.ContentIndex(f.source) })
+	i := slices.IndexFunc(f.indexes, func(x index) bool { return x.name == f.names.Content(f.source) })
 	hasContent := i >= 0 && f.indexes[i].mark.Kind == store.KindContent
 	if i >= 0 {
 		content := f.indexes[i]
@@ -148,7 +149,7 @@ func (f facts) indexProblems() []Problem {
 	for _, kind := range f.unfilled {
 		wasFilled := !f.State.Side(kind).Complete.IsZero()
 		if wasFilled {
-			cause := fmt.Sprintf("the index %s was deleted, and no whole run has filled it again", kind.Index(f.source))
+			cause := fmt.Sprintf("the index %s was deleted, and no whole run has filled it again", f.names.Side(kind, f.source))
 			problems = append(problems, Problem{Kind: IndexUnfilled, Cause: cause})
 		}
 	}

@@ -147,7 +147,7 @@ func TestOnlyBeingUnableToStoreIsAnObstacle(t *testing.T) {
 	} {
 		var got ProblemKind
 		indexes := map[string]index{c.blocked: {name: c.blocked, block: floodStage}}
-		if obstacle := obstacleToStoring(indexes, c.stalls, sources); obstacle != nil {
+		if obstacle := obstacleToStoring(store.Names{}, indexes, c.stalls, sources); obstacle != nil {
 			got = obstacle.Kind
 		}
 		if got != c.want {

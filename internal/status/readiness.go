@@ -31,7 +31,7 @@ func (r Reader) Readiness(ctx context.Context) Readiness {
 	if err != nil {
 		return Readiness{Obstacle: obstacleIn(err)}
 	}
-	return Readiness{Obstacle: obstacleToStoring(indexes, r.Store.Stalls.Long(time.Now()), report.Sources), Sources: report.Sources}
+	return Readiness{Obstacle: obstacleToStoring(r.Store.Names, indexes, r.Store.Stalls.Long(time.Now()), report.Sources), Sources: report.Sources}
 }
 
 func obstacleIn(err error) *Problem {
@@ -43,11 +43,11 @@ func obstacleIn(err error) *Problem {
 
 // obstacleToStoring says why an instance cannot store changes, or is nil. What concerns one source
 // alone is no obstacle, since it would take every instance out of a load balancer.
-func obstacleToStoring(indexes map[string]index, stalls []store.LongStall, sources []Source) *Problem {
+func obstacleToStoring(names store.Names, indexes map[string]index, stalls []store.LongStall, sources []Source) *Problem {
 	var needed []index
-	for _, name := range store.OwnIndexes() {
+	for _, name := range names.Shared() {
 		// A sync does without its history.
-		if name != store.RunsIndex {
+		if name != names.Runs() {
 			needed = append(needed, indexes[name])
 		}
 	}

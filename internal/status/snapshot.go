@@ -36,7 +36,7 @@ func Snapshots(ctx context.Context, s *store.Store, sources []string) (map[strin
 	var refs []cluster.Ref
 	var targets []any
 	read := func(id string, into any) {
-		refs = append(refs, cluster.Ref{Index: store.StateIndex, ID: id})
+		refs = append(refs, cluster.Ref{Index: s.Names.State(), ID: id})
 		targets = append(targets, into)
 	}
 	snapshots := map[string]*Snapshot{}
@@ -62,7 +62,7 @@ func Snapshots(ctx context.Context, s *store.Store, sources []string) (map[strin
 			continue
 		}
 		if err := json.Unmarshal(doc.Source, targets[i]); err != nil {
-			return nil, fmt.Errorf("read %s in %s: %w", refs[i].ID, store.StateIndex, err)
+			return nil, fmt.Errorf("read %s in %s: %w", refs[i].ID, s.Names.State(), err)
 		}
 	}
 	return snapshots, nil

@@ -103,10 +103,11 @@ func (r Reader) describeSource(name string, snapshot *Snapshot, indexes map[stri
 	settings := r.Config.Sources[name]
 	known := facts{
 		Snapshot:     snapshot,
+		names:        r.Store.Names,
 		source:       name,
 		maxStaleness: settings.MaxStaleness,
 		superseded:   snapshot.State.Settings.Supersedes(store.SettingsFingerprint(r.Config, name)),
-		indexes:      usedBy(name, indexes),
+		indexes:      usedBy(r.Store.Names, name, indexes),
 		stalls:       slices.DeleteFunc(r.Store.Stalls.Long(now), func(stall store.LongStall) bool { return stall.Source != name }),
 		watches:      r.Store.Watches.Down(),
 		directories:  settings.Directory,
@@ -170,13 +171,13 @@ func (r Reader) Read(ctx context.Context, names []string, runs int) (Report, err
 	if err != nil {
 		return report, err
 	}
-	if err := s.Cluster.Refresh(ctx, store.RunsIndex); err != nil && !cluster.IsNoIndex(err) {
+	if err := s.Cluster.Refresh(ctx, s.Names.Runs()); err != nil && !cluster.IsNoIndex(err) {
 		return report, err
 	}
 	for i, name := range names {
 		for _, kind := range store.Kinds {
 			side := report.Sources[i].Side(kind)
-			side.Indexed, err = s.Cluster.Count(ctx, kind.Index(name), nil)
+			side.Indexed, err = s.Cluster.Count(ctx, s.Names.Side(kind, name), nil)
 			if err != nil && !cluster.IsNoIndex(err) {
 				return report, err
 			}

@@ -14,12 +14,12 @@ import (
 func (v Survey) firstSeen(x sighting) Mark {
 	mark := x.mark
 	mark.Accepted = cmp.Or(mark.Accepted, x.incarnation)
-	mark.State = cmp.Or(mark.State, v.indexes[StateIndex].id())
+	mark.State = cmp.Or(mark.State, v.indexes[v.names.State()].id())
 	if mark.Kind == KindContent {
-		mark.Policies = cmp.Or(mark.Policies, v.indexes[PoliciesIndex].id())
+		mark.Policies = cmp.Or(mark.Policies, v.indexes[v.names.Policies()].id())
 	}
 	if v.pushFits(mark) {
-		mark.Push = v.indexes[PushIndex(mark.Source)].id()
+		mark.Push = v.indexes[v.names.Push(mark.Source)].id()
 	}
 	return mark
 }
@@ -32,7 +32,7 @@ func (v Survey) covered(x sighting, acceptPush bool) Mark {
 	mark.Policies = ""
 	mark.Refill = false
 	if acceptPush {
-		mark.Push = v.indexes[PushIndex(mark.Source)].id()
+		mark.Push = v.indexes[v.names.Push(mark.Source)].id()
 	}
 	x.mark = mark
 	return v.firstSeen(x)
@@ -41,12 +41,13 @@ func (v Survey) covered(x sighting, acceptPush bool) Mark {
 // pushMark returns the mark that a source's push index should have. A restored one is accepted once
 // both syncs have accepted it.
 func (v Survey) pushMark(source string) Mark {
-	push := v.indexes[PushIndex(source)]
+	push := v.indexes[v.names.Push(source)]
 	content, _ := v.side(source, KindContent)
 	access, _ := v.side(source, KindAccess)
 	mark := push.mark
 	bothAccept := content.mark.Push == push.incarnation && access.mark.Push == push.incarnation
-	if mark.Kind == KindPush && mark.Format <= Format && (mark.Accepted == "" || bothAccept) {
+	ours := mark.Kind == KindPush && mark.Format <= Format && !v.names.Foreign(mark)
+	if ours && (mark.Accepted == "" || bothAccept) {
 		mark.Accepted = push.incarnation
 	}
 	return mark
@@ -56,7 +57,7 @@ func (v Survey) pushMark(source string) Mark {
 func (s *Store) acceptNew(ctx context.Context, v Survey) error {
 	var errs []error
 	for _, source := range v.sources {
-		errs = append(errs, s.setMark(ctx, v.indexes[PushIndex(source)], v.pushMark(source)))
+		errs = append(errs, s.setMark(ctx, v.indexes[s.Names.Push(source)], v.pushMark(source)))
 		for _, kind := range Kinds {
 			x, ours := v.side(source, kind)
 			if ours {
@@ -95,7 +96,7 @@ func (s *Store) AcceptRestoredKeys(ctx context.Context) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	keys := v.indexes[KeysIndex]
+	keys := v.indexes[s.Names.Keys()]
 	mark := keys.mark
 	mark.Accepted = keys.incarnation
 	return v.Refusals().Keys != "", s.setMark(ctx, keys, mark)
@@ -163,9 +164,9 @@ func (c *cover) begin(ctx context.Context) error {
 	}
 	if ours && !c.survey.pushFits(x.mark) {
 		var ledger PushLedger
-		_, err = s.Cluster.Get(ctx, PushIndex(c.source), PushLedgerID, &ledger)
+		_, err = s.Cluster.Get(ctx, c.store.Names.Push(c.source), PushLedgerID, &ledger)
 		renewedIn := ledger.Renewed[c.kind]
-		c.renewed = renewedIn != "" && renewedIn == c.survey.indexes[PushIndex(c.source)].id()
+		c.renewed = renewedIn != "" && renewedIn == c.survey.indexes[c.store.Names.Push(c.source)].id()
 	}
 	return err
 }
@@ -198,7 +199,7 @@ func (c *cover) end(ctx context.Context, succeeded bool) error {
 	lost := !ours && (wasOurs || succeeded || x.guessed && x.bookkept)
 	replaced := wasOurs && x.incarnation != was.incarnation || x.mark.Refill && !was.exists()
 	if lost || replaced {
-		cause := fmt.Errorf("the index %s was deleted or restored during the run, so another has to follow", c.kind.Index(c.source))
+		cause := fmt.Errorf("the index %s was deleted or restored during the run, so another has to follow", c.store.Names.Side(c.kind, c.source))
 		return errors.Join(cause, c.claim(ctx), s.forgetComplete(ctx, c.kind, c.source))
 	}
 	if !succeeded || !was.exists() {

@@ -17,13 +17,13 @@ type Cursor struct {
 // Cursor reads a source's cursor, which is zero if there is none.
 func (s *Store) Cursor(ctx context.Context, source string) (Cursor, error) {
 	var stored Cursor
-	_, err := s.Cluster.Get(ctx, StateIndex, TopicCursor.ID(source, KindContent), &stored)
+	_, err := s.Cluster.Get(ctx, s.Names.State(), TopicCursor.ID(source, KindContent), &stored)
 	return stored, err
 }
 
 // UpdateCursor replaces a source's cursor with what change returns.
 func (s *Store) UpdateCursor(ctx context.Context, source string, change func(Cursor) Cursor) error {
-	_, err := cluster.Update(ctx, s.Cluster, StateIndex, TopicCursor.ID(source, KindContent), func(stored *Cursor, _ bool) bool {
+	_, err := cluster.Update(ctx, s.Cluster, s.Names.State(), TopicCursor.ID(source, KindContent), func(stored *Cursor, _ bool) bool {
 		before := *stored
 		*stored = change(before)
 		return *stored != before

@@ -232,5 +232,5 @@ func IsListedFolder(folder string) bool { return slices.Contains(Folders(folder+
 // It comes before a document with container names is written.
 func (s *Store) MapContainers(ctx context.Context, source string) error {
 	const mapping = `{"properties": {"_aclsync": {"properties": {"containers": {"type": "keyword", "doc_values": false}}}}}`
-	return s.Cluster.PutMapping(ctx, ContentIndex(source), json.RawMessage(mapping))
+	return s.Cluster.PutMapping(ctx, s.Names.Content(source), json.RawMessage(mapping))
 }

@@ -18,8 +18,8 @@ type mappings struct {
 	Properties       json.RawMessage `json:"properties"`
 }
 
-func markMeta(kind Kind, source string) map[string]Mark {
-	return map[string]Mark{"aclsync": {Format: Format, Kind: kind, Source: source}}
+func (n Names) markMeta(kind Kind, source string) map[string]Mark {
+	return map[string]Mark{"aclsync": {Format: Format, Kind: kind, Source: source, Deployment: n.Prefix}}
 }
 
 // lookupSettings suit an index that is read by id on every search. They keep a cluster of one node green.
@@ -35,10 +35,16 @@ var ownProperties = map[string]string{
 	PoliciesIndex: `{"source": {"type": "keyword"}}`,
 }
 
-func ownDefinition(name string) definition {
+func (n Names) ownDefinition(name string) definition {
+	var properties string
+	for plain, text := range ownProperties {
+		if n.hidden(plain) == name {
+			properties = text
+		}
+	}
 	return definition{
 		Settings: json.RawMessage(lookupSettings),
-		Mappings: mappings{Meta: markMeta(KindOwn, ""), Properties: json.RawMessage(ownProperties[name])},
+		Mappings: mappings{Meta: n.markMeta(KindOwn, ""), Properties: json.RawMessage(properties)},
 	}
 }
 
@@ -73,7 +79,7 @@ const accessProperties = `{
 		"names": {"type": "keyword", "ignore_above": 2048}}}}`
 
 // sourceDefinition is for an index that exists, or with isNew for one that is being created.
-func sourceDefinition(kind Kind, source string, isNew bool) definition {
+func (n Names) sourceDefinition(kind Kind, source string, isNew bool) definition {
 	extra := ""
 	if isNew {
 		extra = foldersProperty
@@ -81,14 +87,14 @@ func sourceDefinition(kind Kind, source string, isNew bool) definition {
 	if kind == KindAccess {
 		return definition{
 			Settings: json.RawMessage(lookupSettings),
-			Mappings: mappings{Meta: markMeta(kind, source), Properties: json.RawMessage(accessProperties)},
+			Mappings: mappings{Meta: n.markMeta(kind, source), Properties: json.RawMessage(accessProperties)},
 		}
 	}
 	return definition{
 		// With the cluster's own limit, one long document would fail every search that highlights it.
 		Settings: json.RawMessage(`{"index": {"auto_expand_replicas": "0-1", "highlight.max_analyzed_offset": 67108864}}`),
 		Mappings: mappings{
-			Meta:             markMeta(kind, source),
+			Meta:             n.markMeta(kind, source),
 			Dynamic:          true,
 			DynamicTemplates: json.RawMessage(contentTemplates),
 			Properties:       fmt.Appendf(nil, contentProperties, extra),

@@ -34,7 +34,7 @@ func (s *Store) CheckPipeline(ctx context.Context, source, name string) error {
 		Title string `json:"title"`
 		Body  string `json:"body"`
 	}
-	want := document[ours]{ContentIndex(source), "Sample", ours{[]any{"Sample Token", "gid:1"}, map[string]any{"id": "Sample"}}}
+	want := document[ours]{s.Names.Content(source), "Sample", ours{[]any{"Sample Token", "gid:1"}, map[string]any{"id": "Sample"}}}
 	request := map[string][]document[sample]{"docs": {{want.Index, want.ID, sample{want.Source, "A title", "Some text."}}}}
 	var answer struct {
 		Docs [1]struct {

@@ -28,12 +28,12 @@ func policyID(source, token string) string { return source + ":" + token }
 
 // Policies returns all of a source's policies, by token. Without bodies, their Policy is nil.
 func (s *Store) Policies(ctx context.Context, source string, bodies bool) ([]StoredPolicy, error) {
-	if err := s.Cluster.Refresh(ctx, PoliciesIndex); cluster.IsNoIndex(err) {
+	if err := s.Cluster.Refresh(ctx, s.Names.Policies()); cluster.IsNoIndex(err) {
 		return nil, nil
 	} else if err != nil {
 		return nil, err
 	}
-	search := cluster.Search{Index: PoliciesIndex, Query: cluster.Term("source", source)}
+	search := cluster.Search{Index: s.Names.Policies(), Query: cluster.Term("source", source)}
 	if !bodies {
 		search.Only = []string{"source", "token", "granted", "unused"}
 	}
@@ -48,7 +48,7 @@ func (s *Store) UsePolicies(ctx context.Context, policies []StoredPolicy) (ungra
 	for chunk := range slices.Chunk(policies, 1000) {
 		refs := make([]cluster.Ref, len(chunk))
 		for i, p := range chunk {
-			refs[i] = cluster.Ref{Index: PoliciesIndex, ID: policyID(p.Source, p.Token), Only: []string{"granted", "unused"}}
+			refs[i] = cluster.Ref{Index: s.Names.Policies(), ID: policyID(p.Source, p.Token), Only: []string{"granted", "unused"}}
 		}
 		docs, err := s.Cluster.MultiGet(ctx, refs...)
 		if err != nil {
@@ -85,7 +85,7 @@ func (s *Store) addPolicies(ctx context.Context, policies []StoredPolicy) error 
 		}
 		ops[i] = cluster.Op{Action: cluster.Put, ID: policyID(p.Source, p.Token), Body: body}
 	}
-	return s.Cluster.BulkAll(ctx, PoliciesIndex, ops, func(e *cluster.Error) bool { return cluster.IsConflict(e) })
+	return s.Cluster.BulkAll(ctx, s.Names.Policies(), ops, func(e *cluster.Error) bool { return cluster.IsConflict(e) })
 }
 
 // MarkGranted records that the tokens have been given to those who pass their policies.
@@ -108,12 +108,12 @@ func (s *Store) changePolicies(ctx context.Context, source string, tokens []stri
 	for i, token := range tokens {
 		ops[i] = cluster.Op{Action: action, ID: policyID(source, token), Body: []byte(body)}
 	}
-	return s.Cluster.BulkAll(ctx, PoliciesIndex, ops, func(e *cluster.Error) bool { return e.Status == http.StatusNotFound })
+	return s.Cluster.BulkAll(ctx, s.Names.Policies(), ops, func(e *cluster.Error) bool { return e.Status == http.StatusNotFound })
 }
 
 // PolicyOf returns the policy behind a token, which is nil if it is not stored.
 func (s *Store) PolicyOf(ctx context.Context, source, token string) (policy.Policy, error) {
 	var stored StoredPolicy
-	_, err := s.Cluster.Get(ctx, PoliciesIndex, policyID(source, token), &stored)
+	_, err := s.Cluster.Get(ctx, s.Names.Policies(), policyID(source, token), &stored)
 	return stored.Policy, err
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -18,9 +17,6 @@ const (
 	maxRemakes = 5
 )
 
-// OwnIndexes returns the names of the shared indexes, in order.
-func OwnIndexes() []string { return slices.Sorted(maps.Keys(ownProperties)) }
-
 // CheckFormat returns an error if a newer release wrote the shared indexes. It writes nothing.
 func (s *Store) CheckFormat(ctx context.Context) error {
 	_, err := s.surveyOwn(ctx)
@@ -28,7 +24,7 @@ func (s *Store) CheckFormat(ctx context.Context) error {
 }
 
 func (s *Store) surveyOwn(ctx context.Context) (Survey, error) {
-	v, err := s.survey(ctx, OwnPrefix+"*")
+	v, err := s.survey(ctx, s.Names.hidden(OwnPrefix+"*"))
 	if err != nil {
 		return v, err
 	}
@@ -50,9 +46,9 @@ func (s *Store) Prepare(ctx context.Context) error {
 	var making errgroup.Group
 	for _, name := range v.unprepared() {
 		making.Go(func() error {
-			_, err := s.makeOwn(ctx, name, ownDefinition(name))
+			_, err := s.makeOwn(ctx, name, s.Names.ownDefinition(name))
 			// Neither the history nor an index that only lacks its incarnation holds up a sync.
-			if name == RunsIndex || v.indexes[name].marked() {
+			if name == s.Names.Runs() || v.indexes[name].marked() {
 				return nil
 			}
 			return err
@@ -76,18 +72,18 @@ func (s *Store) Ensure(ctx context.Context) error {
 
 // unprepared returns the shared indexes that are missing, or whose marks have to be written.
 func (v Survey) unprepared() []string {
-	return slices.DeleteFunc(OwnIndexes(), func(name string) bool {
+	return slices.DeleteFunc(v.names.Shared(), func(name string) bool {
 		x := v.indexes[name]
-		return x.marked() && x.mark == ownMark(name, x, x.mark)
+		return x.marked() && x.mark == v.ownMark(name, x, x.mark)
 	})
 }
 
 // ownMark returns the mark that a shared index or a push index should have. Keys and pushed records
 // cannot be rebuilt, so their indexes are accepted only when first seen. For the others, the marks of
 // the sources' indexes say which incarnation a sync has covered.
-func ownMark(name string, x sighting, blank Mark) Mark {
+func (v Survey) ownMark(name string, x sighting, blank Mark) Mark {
 	mark := x.mark
-	rebuildable := name == StateIndex || name == PoliciesIndex || name == RunsIndex
+	rebuildable := name == v.names.State() || name == v.names.Policies() || name == v.names.Runs()
 	if !x.marked() {
 		mark = blank
 		mark.Accepted = noIncarnation
@@ -111,8 +107,11 @@ func (s *Store) makeOwn(ctx context.Context, name string, d definition) (sightin
 			return sighting{}, err
 		}
 		x := v.indexes[name]
+		if err := s.Names.CheckOwner(x.name, x.mark); err != nil {
+			return x, err
+		}
 		if x.exists() && !x.guessed {
-			return x, s.setMark(ctx, x, ownMark(name, x, d.Mappings.Meta["aclsync"]))
+			return x, s.setMark(ctx, x, v.ownMark(name, x, d.Mappings.Meta["aclsync"]))
 		}
 		if x.exists() && x.name != name {
 			return x, fmt.Errorf("%s is an alias of %s, which aclsync did not create; remove the alias", name, x.name)

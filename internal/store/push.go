@@ -8,14 +8,11 @@ import (
 // KindPush is the mark of the index that holds what was pushed to a source. It has no sync.
 const KindPush Kind = "push"
 
-// PushIndex returns the name of the index that holds what was pushed to a source.
-func PushIndex(source string) string { return OwnPrefix + "push-" + source }
-
 const pushProperties = `{"side": {"type": "keyword"}, "generation": {"type": "long"}, "bytes": {"type": "long"}}`
 
 // HasPush reports whether a source has a push index.
 func (s *Store) HasPush(ctx context.Context, source string) (bool, error) {
-	metas, err := s.Cluster.Meta(ctx, PushIndex(source))
+	metas, err := s.Cluster.Meta(ctx, s.Names.Push(source))
 	return len(metas) > 0, err
 }
 
@@ -23,9 +20,9 @@ func (s *Store) HasPush(ctx context.Context, source string) (bool, error) {
 func (s *Store) PreparePush(ctx context.Context, source string) (string, error) {
 	d := definition{
 		Settings: json.RawMessage(lookupSettings),
-		Mappings: mappings{Meta: markMeta(KindPush, source), Properties: json.RawMessage(pushProperties)},
+		Mappings: mappings{Meta: s.Names.markMeta(KindPush, source), Properties: json.RawMessage(pushProperties)},
 	}
-	x, err := s.makeOwn(ctx, PushIndex(source), d)
+	x, err := s.makeOwn(ctx, s.Names.Push(source), d)
 	if err != nil {
 		return "", err
 	}

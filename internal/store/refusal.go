@@ -51,20 +51,20 @@ func (v Survey) Refusals() Refusals {
 			refusals.Sources[source] = refusal
 		}
 	}
-	keys := v.indexes[KeysIndex]
+	keys := v.indexes[v.names.Keys()]
 	switch {
 	case !keys.exists():
 	case keys.guessed:
-		refusals.Keys = "the index " + KeysIndex + " was deleted, and its keys with it"
+		refusals.Keys = "the index " + v.names.Keys() + " was deleted, and its keys with it"
 	case !keys.marked() || !keys.mark.Accepts(keys.incarnation):
-		refusals.Keys = "the index " + KeysIndex + " was restored, so its keys may have been ended since; " +
+		refusals.Keys = "the index " + v.names.Keys() + " was restored, so its keys may have been ended since; " +
 			"issue new keys, or run `aclsync key accept-restored`"
 	}
 	return refusals
 }
 
 // KeysIncarnation is stored with each key, so that one issued after a restore can be told from the rest.
-func (r Refusals) KeysIncarnation() string { return r.survey.indexes[KeysIndex].id() }
+func (r Refusals) KeysIncarnation() string { return r.survey.indexes[r.survey.names.Keys()].id() }
 
 // RefusesKey reports whether a key that was issued into the given incarnation must not be used.
 func (r Refusals) RefusesKey(issuedInto string) bool {
@@ -80,15 +80,21 @@ func (r Refusals) Unfilled(source string, kind Kind) bool {
 
 // refusal returns the gravest reason to refuse a source.
 func (v Survey) refusal(source string) Refusal {
+	for _, name := range []string{v.names.Content(source), v.names.Access(source), v.names.Push(source)} {
+		x := v.indexes[name]
+		if err := v.names.CheckOwner(x.name, x.mark); err != nil {
+			return Refusal{Reason: err.Error()}
+		}
+	}
 	var refusal Refusal
 	for _, kind := range Kinds {
 		x, ours := v.side(source, kind)
 		switch {
 		case ours && !v.pushFits(x.mark):
-			reason := "its index " + PushIndex(source) + " was lost or restored, and no sync can rebuild that; push a new snapshot, or sync with --force"
+			reason := "its index " + v.names.Push(source) + " was lost or restored, and no sync can rebuild that; push a new snapshot, or sync with --force"
 			return Refusal{Reason: reason}
-		case ours && !fits(x.mark.State, v.indexes[StateIndex].id()):
-			refusal = Refusal{Reason: "the index " + StateIndex + " was lost or restored, and no complete sync has covered the source since"}
+		case ours && !fits(x.mark.State, v.indexes[v.names.State()].id()):
+			refusal = Refusal{Reason: "the index " + v.names.State() + " was lost or restored, and no complete sync has covered the source since"}
 		case refusal.Reason != "":
 		case ours && !x.mark.Accepts(x.incarnation):
 			refusal = Refusal{Reason: NotAccepted(x.name), PeopleOnly: true}
@@ -106,7 +112,7 @@ func NotAccepted(index string) string {
 
 // pushFits reports whether the push index, if there is or was one, is the one that a side was synced from.
 func (v Survey) pushFits(side Mark) bool {
-	push := v.indexes[PushIndex(side.Source)]
+	push := v.indexes[v.names.Push(side.Source)]
 	if side.Push != "" {
 		return side.Push == push.id()
 	}
@@ -117,10 +123,10 @@ func (v Survey) pushFits(side Mark) bool {
 // index. It differs for each such event. A source that has never been synced needs nothing.
 func (v Survey) Need(source string, kind Kind, wasComplete bool) string {
 	x, ours := v.side(source, kind)
-	state := v.indexes[StateIndex].id()
+	state := v.indexes[v.names.State()].id()
 	policies := ""
 	if kind == KindContent {
-		policies = v.indexes[PoliciesIndex].id()
+		policies = v.indexes[v.names.Policies()].id()
 	}
 	needed := wasComplete || x.guessed && x.bookkept
 	if ours {

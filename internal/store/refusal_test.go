@@ -23,7 +23,7 @@ func syncedSurvey(events ...func(Survey)) Survey {
 		docsAccess:  {Kind: KindAccess, Source: "docs", State: StateIndex, Push: docsPush},
 		docsPush:    {Kind: KindPush, Source: "docs"},
 	}
-	for _, name := range OwnIndexes() {
+	for _, name := range v.names.Shared() {
 		marks[name] = Mark{Kind: KindOwn}
 	}
 	for name, mark := range marks {

@@ -31,6 +31,7 @@ func (r ClusterRole) Install(ctx context.Context, c *cluster.Client) error {
 
 // RoleNeeds are what an installation asks of its own account beyond syncing and searching.
 type RoleNeeds struct {
+	Names         Names
 	Elasticsearch bool
 	// NativeKeys lets it manage the API keys that it made.
 	NativeKeys bool
@@ -68,7 +69,7 @@ var (
 type reach struct{ patterns, actions []string }
 
 func (n RoleNeeds) reaches() []reach {
-	all := []reach{{append(OwnPatterns(), ContentPrefix+"*"), syncActions}}
+	all := []reach{{append(n.Names.OwnPatterns(), n.Names.Content("*")), syncActions}}
 	for _, level := range []struct {
 		actions []string
 		covers  func(roles.Permission) bool
@@ -81,7 +82,12 @@ func (n RoleNeeds) reaches() []reach {
 		for _, rule := range n.Rules {
 			if !rule.ForAPI() && level.covers(rule.Permission) {
 				// The gateway looks indexes up by patterns that the cluster knows, which has no "?".
-				patterns[strings.ReplaceAll(rule.Pattern, "?", "*")] = true
+				wide := n.Names.Stored(strings.ReplaceAll(rule.Pattern, "?", "*"))
+				patterns[wide] = true
+				// A pattern such as `s*` fits the plain names of sources, and not their stored ones.
+				if !n.Names.SpellsOut(wide) && roles.Overlap(wide, ContentPrefix+"*") {
+					patterns[n.Names.Content("*")] = true
+				}
 			}
 		}
 		if len(patterns) > 0 {
@@ -158,13 +164,13 @@ func AccountRole(name string, n RoleNeeds) ClusterRole {
 
 // LookupRole returns OpenSearch's own document-level role for accounts whose name is a user id. It lets
 // through what the gateway refuses, so it suits only applications that write the queries themselves.
-func LookupRole(name string, sources []string) ClusterRole {
+func LookupRole(name string, names Names, sources []string) ClusterRole {
 	role := openSearchRole{Cluster: []string{"indices:data/read/msearch"}}
 	for _, source := range sources {
 		dls, _ := json.Marshal(cluster.Query{"terms": cluster.Query{TokenField: cluster.Query{ // Strings always encode.
-			"index": AccessIndex(source), "id": "${user.name}", "path": PersonTokensField,
+			"index": names.Access(source), "id": "${user.name}", "path": PersonTokensField,
 		}}})
-		role.Indexes = append(role.Indexes, openSearchIndexes{[]string{ContentIndex(source)}, []string{"indices:data/read/search"}, string(dls)})
+		role.Indexes = append(role.Indexes, openSearchIndexes{[]string{names.Content(source)}, []string{"indices:data/read/search"}, string(dls)})
 	}
 	return role.named(name)
 }

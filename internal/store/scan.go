@@ -24,7 +24,7 @@ type Member struct {
 // Members calls visit for each document of a source's access-control index.
 func (s *Store) Members(ctx context.Context, source string, visit func(Member)) error {
 	now := time.Now()
-	return scanRefreshed(ctx, s, cluster.Search{Index: AccessIndex(source)}, func(hit cluster.Hit[json.RawMessage]) {
+	return scanRefreshed(ctx, s, cluster.Search{Index: s.Names.Access(source)}, func(hit cluster.Hit[json.RawMessage]) {
 		m := Member{ID: hit.ID, Version: hit.Version}
 		err := json.Unmarshal(hit.Source, &m.AccessDocument)
 		m.Foreign = err != nil || m.Mark.Account == "" || DocumentID(m.Params().User) != hit.ID
@@ -49,7 +49,7 @@ type Listed struct {
 
 // Documents calls visit for each document that the query matches in a source's content index.
 func (s *Store) Documents(ctx context.Context, source string, query cluster.Query, visit func(Listed)) error {
-	search := cluster.Search{Index: ContentIndex(source), Query: query, DocValues: []string{TokenField, MarkAccessField, MarkHiddenField}}
+	search := cluster.Search{Index: s.Names.Content(source), Query: query, DocValues: []string{TokenField, MarkAccessField, MarkHiddenField}}
 	return scanRefreshed(ctx, s, search, func(hit cluster.Hit[ContentValues]) {
 		slices.Sort(hit.Fields.Tokens)
 		visit(Listed{Version: hit.Version, ID: hit.ID, Tokens: hit.Fields.Tokens, Fingerprint: hit.Fields.Access[0], Hidden: hit.Fields.Hidden[0]})

@@ -17,7 +17,7 @@ var ErrForeign = errors.New("aclsync did not create it")
 // Locate returns the real name of a source's index, which differs if an operator has put it
 // behind an alias, or "" if there is none. See ErrForeign.
 func (s *Store) Locate(ctx context.Context, kind Kind, source string) (string, error) {
-	name := kind.Index(source)
+	name := s.Names.Side(kind, source)
 	metas, err := s.Cluster.Meta(ctx, name)
 	if err != nil {
 		return "", err
@@ -29,6 +29,9 @@ func (s *Store) Locate(ctx context.Context, kind Kind, source string) (string, e
 		mark, ok := ParseMark(meta)
 		if err := mark.Check(index); err != nil {
 			return "", err
+		}
+		if err := s.Names.CheckOwner(index, mark); err != nil {
+			return "", fmt.Errorf("%w; remove what goes by the name %s, or rename the source", err, name)
 		}
 		switch {
 		case ok && mark.Kind == kind && mark.Source == source:
@@ -62,7 +65,7 @@ func (s *Store) Claim(ctx context.Context, kind Kind, source string, options Cla
 	if index != "" || err != nil && !foreign {
 		return index != "", err
 	}
-	unlock, err := s.lockIndex(ctx, kind.Index(source))
+	unlock, err := s.lockIndex(ctx, s.Names.Side(kind, source))
 	if err != nil {
 		return false, err
 	}
@@ -73,12 +76,12 @@ func (s *Store) Claim(ctx context.Context, kind Kind, source string, options Cla
 			return err == nil && !options.OnlyLook, err
 		}
 	}
-	return false, fmt.Errorf("create %s: %w", kind.Index(source), errKeepsComingBack)
+	return false, fmt.Errorf("create %s: %w", s.Names.Side(kind, source), errKeepsComingBack)
 }
 
 // makeSide is one attempt of Claim's. It reports false if it has changed the index, so that another look has to follow.
 func (s *Store) makeSide(ctx context.Context, kind Kind, source string, options ClaimOptions) (settled bool, err error) {
-	name := kind.Index(source)
+	name := s.Names.Side(kind, source)
 	// A new index records which state it began with, so the shared indexes come first.
 	look := s.Tend
 	if options.OnlyLook {
@@ -115,8 +118,8 @@ func (s *Store) makeSide(ctx context.Context, kind Kind, source string, options 
 	}
 
 	refill := lost || wasComplete
-	d := sourceDefinition(kind, source, true)
-	d.Mappings.Meta["aclsync"] = Mark{Format: Format, Kind: kind, Source: source, Refill: refill}
+	d := s.Names.sourceDefinition(kind, source, true)
+	d.Mappings.Meta["aclsync"] = Mark{Format: Format, Kind: kind, Source: source, Deployment: s.Names.Prefix, Refill: refill}
 	err = s.create(ctx, name, d.with(options.Custom), lost)
 	if err == nil && refill {
 		err = s.forgetComplete(ctx, kind, source)
@@ -138,10 +141,10 @@ func (s *Store) wasMadeByWrite(ctx context.Context, x sighting, name string, eve
 }
 
 func (s *Store) adopt(ctx context.Context, x sighting, kind Kind, source string, custom config.Index) error {
-	d := sourceDefinition(kind, source, false)
+	d := s.Names.sourceDefinition(kind, source, false)
 	if x.bookkept {
 		// It is a copy of one of ours, with the permissions of some earlier time.
-		d.Mappings.Meta["aclsync"] = Mark{Format: Format, Kind: kind, Source: source, Accepted: noIncarnation}
+		d.Mappings.Meta["aclsync"] = Mark{Format: Format, Kind: kind, Source: source, Deployment: s.Names.Prefix, Accepted: noIncarnation}
 	}
 	err := s.Cluster.PutMapping(ctx, x.name, d.with(custom).Mappings)
 	if err != nil {
@@ -160,7 +163,7 @@ func (s *Store) Remap(ctx context.Context, source string, custom config.Index) e
 	if len(custom.Mappings) == 0 {
 		return nil
 	}
-	d := sourceDefinition(KindContent, source, false)
+	d := s.Names.sourceDefinition(KindContent, source, false)
 	d.Mappings.Meta = nil
-	return s.Cluster.PutMapping(ctx, ContentIndex(source), d.with(custom).Mappings)
+	return s.Cluster.PutMapping(ctx, s.Names.Content(source), d.with(custom).Mappings)
 }

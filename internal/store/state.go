@@ -117,7 +117,7 @@ var Kinds = []Kind{KindAccess, KindContent}
 
 // Forget deletes a source's state, policies and history.
 func (s *Store) Forget(ctx context.Context, source string) error {
-	for _, index := range []string{PoliciesIndex, RunsIndex} {
+	for _, index := range []string{s.Names.Policies(), s.Names.Runs()} {
 		if err := s.DeleteWhere(ctx, index, cluster.Term("source", source)); err != nil {
 			return err
 		}
@@ -128,7 +128,7 @@ func (s *Store) Forget(ctx context.Context, source string) error {
 			ops = append(ops, cluster.Op{Action: cluster.Delete, ID: topic.ID(source, kind)})
 		}
 	}
-	return s.Cluster.BulkAll(ctx, StateIndex, ops, nil)
+	return s.Cluster.BulkAll(ctx, s.Names.State(), ops, nil)
 }
 
 // DeleteWhere deletes the documents that match. The engine's own call for it may not be installed.
@@ -152,13 +152,13 @@ func StateID(source string) string { return "source:" + source }
 // State reads a source's state, which is zero if it has never run.
 func (s *Store) State(ctx context.Context, source string) (SourceState, error) {
 	var state SourceState
-	_, err := s.Cluster.Get(ctx, StateIndex, StateID(source), &state)
+	_, err := s.Cluster.Get(ctx, s.Names.State(), StateID(source), &state)
 	return state, err
 }
 
 // UpdateState changes a source's state, and writes it if it differs.
 func (s *Store) UpdateState(ctx context.Context, source string, change func(*SourceState)) error {
-	_, err := cluster.Update(ctx, s.Cluster, StateIndex, StateID(source), func(state *SourceState, exists bool) bool {
+	_, err := cluster.Update(ctx, s.Cluster, s.Names.State(), StateID(source), func(state *SourceState, exists bool) bool {
 		before, _ := json.Marshal(state)
 		if !exists {
 			state.Since = time.Now().UTC()
@@ -175,5 +175,5 @@ func (s *Store) UpdateState(ctx context.Context, source string, change func(*Sou
 
 // Set replaces a document of StateIndex, whatever it held.
 func (s *Store) Set(ctx context.Context, id string, doc any) error {
-	return s.Cluster.Call(ctx, http.MethodPut, cluster.Path(StateIndex, "_doc", id), nil, doc, nil)
+	return s.Cluster.Call(ctx, http.MethodPut, cluster.Path(s.Names.State(), "_doc", id), nil, doc, nil)
 }

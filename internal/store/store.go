@@ -16,27 +16,6 @@ import (
 // Format is the version of everything that this binary stores.
 const Format = 1
 
-// The indexes that all sources share.
-const (
-	OwnPrefix     = ".aclsync-"
-	KeysIndex     = OwnPrefix + "keys"
-	StateIndex    = OwnPrefix + "state"
-	PoliciesIndex = OwnPrefix + "policies"
-	RunsIndex     = OwnPrefix + "runs"
-)
-
-// The start of the names of each source's two indexes.
-const (
-	ContentPrefix = "search-"
-	AccessPrefix  = ".search-acl-filter-"
-)
-
-// ContentIndex returns the name of the index that holds a source's documents.
-func ContentIndex(source string) string { return ContentPrefix + source }
-
-// AccessIndex returns the name of the index that holds a source's access-control documents.
-func AccessIndex(source string) string { return AccessPrefix + source }
-
 // A Kind is one of a source's two sides, each with its own index, lease and runs.
 type Kind string
 
@@ -47,19 +26,13 @@ const (
 	KindOwn     Kind = "internal"
 )
 
-// Index returns the name of a source's index of this kind.
-func (k Kind) Index(source string) string {
-	if k == KindContent {
-		return ContentIndex(source)
-	}
-	return AccessIndex(source)
-}
-
 // A Mark, kept at `_meta.aclsync` in an index's mapping, says that the index is ours.
 type Mark struct {
 	Format int    `json:"format"`
 	Kind   Kind   `json:"kind"`
 	Source string `json:"source,omitempty"`
+	// Deployment is the cluster.prefix of the deployment that made the index.
+	Deployment string `json:"deployment,omitempty"`
 	// Accepted is the cluster.Incarnation of the index for which the mark was made.
 	Accepted string `json:"accepted,omitempty"`
 
@@ -71,6 +44,19 @@ type Mark struct {
 	Push     string `json:"push,omitempty"`
 	// Refill says that the index replaces a deleted one, and no whole run has filled it yet.
 	Refill bool `json:"refill,omitempty"`
+}
+
+// kindPrefixedContent is stored for KindContent by a deployment with a prefix. The first release
+// knows nothing of deployments, but lets no key reach an index whose mark has a kind other than content.
+const kindPrefixedContent Kind = "prefixed_content"
+
+// MarshalJSON implements json.Marshaler.
+func (m Mark) MarshalJSON() ([]byte, error) {
+	if m.Deployment != "" && m.Kind == KindContent {
+		m.Kind = kindPrefixedContent
+	}
+	type fields Mark
+	return json.Marshal(fields(m))
 }
 
 // ParseMark finds the mark in a mapping's `_meta`. One that cannot be read is returned with a
@@ -85,6 +71,9 @@ func ParseMark(meta json.RawMessage) (Mark, bool) {
 	var mark Mark
 	if json.Unmarshal(holder.Mark, &mark) != nil || mark.Format < 1 {
 		mark.Format = Format + 1
+	}
+	if mark.Kind == kindPrefixedContent {
+		mark.Kind = KindContent
 	}
 	return mark, true
 }
@@ -104,6 +93,8 @@ func (m Mark) Check(index string) error {
 type Store struct {
 	// Cluster is for requests that need no knowledge of the stored format.
 	Cluster *cluster.Client
+	// Names are those of this deployment's indexes.
+	Names Names
 	// Stalls are the changes that this instance could not store.
 	Stalls *Stalls
 	// Watches are this instance's watches that are down.
@@ -115,5 +106,10 @@ type Store struct {
 	making sync.Map
 }
 
-// New does no I/O.
-func New(c *cluster.Client) *Store { return &Store{Cluster: c, Stalls: &Stalls{}} }
+// New returns the store of the deployment that has no prefix. It does no I/O.
+func New(c *cluster.Client) *Store { return NewWithPrefix(c, "") }
+
+// NewWithPrefix returns the store of the deployment that has the given cluster.prefix.
+func NewWithPrefix(c *cluster.Client, prefix string) *Store {
+	return &Store{Cluster: c, Names: Names{Prefix: prefix}, Stalls: &Stalls{}}
+}

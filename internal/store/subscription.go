@@ -14,7 +14,7 @@ type Subscription struct {
 // Subscription reads a source's subscription, which is zero if there is none.
 func (s *Store) Subscription(ctx context.Context, source string) (Subscription, error) {
 	var stored Subscription
-	_, err := s.Cluster.Get(ctx, StateIndex, TopicSubscription.ID(source, KindContent), &stored)
+	_, err := s.Cluster.Get(ctx, s.Names.State(), TopicSubscription.ID(source, KindContent), &stored)
 	return stored, err
 }
 

@@ -52,6 +52,7 @@ func sight(name string, d cluster.Description) sighting {
 
 // A Survey is the shared indexes and those of some sources, as they were seen at one moment.
 type Survey struct {
+	names   Names
 	sources []string
 	// indexes has each under its own name and under its aliases.
 	indexes map[string]sighting
@@ -62,12 +63,12 @@ const maxNamedSources = 10
 
 // Survey looks at the shared indexes and those of the sources, in one request.
 func (s *Store) Survey(ctx context.Context, sources []string) (Survey, error) {
-	names := OwnIndexes()
+	names := s.Names.Shared()
 	for _, source := range sources {
-		names = append(names, ContentIndex(source), AccessIndex(source), PushIndex(source))
+		names = append(names, s.Names.Content(source), s.Names.Access(source), s.Names.Push(source))
 	}
 	if len(sources) > maxNamedSources {
-		names = append(OwnPatterns(), ContentPrefix+"*")
+		names = append(s.Names.OwnPatterns(), s.Names.Content("*"))
 	}
 	survey, err := s.survey(ctx, names...)
 	survey.sources = sources
@@ -79,7 +80,7 @@ func (s *Store) survey(ctx context.Context, names ...string) (Survey, error) {
 	if err != nil {
 		return Survey{}, fmt.Errorf("look at aclsync's indexes: %w", err)
 	}
-	survey := Survey{indexes: map[string]sighting{}}
+	survey := Survey{names: s.Names, indexes: map[string]sighting{}}
 	for _, name := range slices.Sorted(maps.Keys(described)) {
 		x := sight(name, described[name])
 		survey.indexes[name] = x
@@ -87,13 +88,21 @@ func (s *Store) survey(ctx context.Context, names ...string) (Survey, error) {
 			survey.indexes[alias] = x
 		}
 	}
+	for _, name := range s.Names.Shared() {
+		x := survey.indexes[name]
+		// A mark of a newer format is left to the callers, which ask for an upgrade.
+		if err := s.Names.CheckOwner(x.name, x.mark); err != nil && x.mark.Format <= Format {
+			return Survey{}, fmt.Errorf("%w; remove what goes by the name %s", err, name)
+		}
+	}
 	return survey, nil
 }
 
 // side returns a source's index of one kind, and reports whether that is ours.
 func (v Survey) side(source string, kind Kind) (x sighting, ours bool) {
-	x = v.indexes[kind.Index(source)]
-	return x, x.mark.Kind == kind && x.mark.Source == source && x.mark.Format <= Format
+	x = v.indexes[v.names.Side(kind, source)]
+	isThatSide := x.mark.Kind == kind && x.mark.Source == source
+	return x, isThatSide && x.mark.Format <= Format && !v.names.Foreign(x.mark)
 }
 
 // setMark replaces an index's mark, and keeps the rest of its `_meta`. If the index has been replaced

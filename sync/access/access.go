@@ -203,7 +203,7 @@ func (s Sync) newPass(ours *run.Pass, tally *run.Tally) *pass {
 		options: s.Options,
 		overlap: ours,
 		tally:   tally,
-		index:   store.AccessIndex(s.Source.Name),
+		index:   s.Store.Names.Access(s.Source.Name),
 	}
 }
 

@@ -52,7 +52,7 @@ func NewSession(s *store.Store, source *sources.Source) *Session {
 	return &Session{
 		store:           s,
 		source:          source,
-		index:           store.ContentIndex(source.Name),
+		index:           s.Names.Content(source.Name),
 		seeds:           [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()},
 		storingPolicies: semaphore.NewWeighted(1),
 		targetedReaders: semaphore.NewWeighted(maxTargetedReaders),

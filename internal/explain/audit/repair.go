@@ -62,5 +62,5 @@ func (a *audit) mark(ctx context.Context, syncs *scheduler.Scheduler, kind store
 	}
 	// What has been written since it was read is left to the audit that follows.
 	overtaken := func(e *cluster.Error) bool { return cluster.IsConflict(e) || e.Status == http.StatusNotFound }
-	return a.Store.Cluster.BulkAll(held.Context(), kind.Index(a.Source), a.patches[kind], overtaken)
+	return a.Store.Cluster.BulkAll(held.Context(), a.Store.Names.Side(kind, a.Source), a.patches[kind], overtaken)
 }

@@ -76,7 +76,7 @@ func NewClaim(s *store.Store, name string, ttl time.Duration) *Claim {
 func (c *Claim) Try(ctx context.Context) (*Lease, error) {
 	for {
 		var current Record
-		version, err := c.store.Cluster.Get(ctx, store.StateIndex, ID(c.name), &current)
+		version, err := c.store.Cluster.Get(ctx, c.store.Names.State(), ID(c.name), &current)
 		if err != nil {
 			return nil, fmt.Errorf("read the lease %s: %w", c.name, err)
 		}
@@ -184,7 +184,7 @@ func (l *Lease) write(ctx context.Context) error {
 	c := l.claim
 	start := time.Now()
 	record := Record{Holder: process(), Token: c.token, Expires: start.Add(c.ttl).UTC(), TTLMillis: c.ttl.Milliseconds()}
-	version, err := c.store.Cluster.Put(ctx, store.StateIndex, ID(c.name), record, l.version)
+	version, err := c.store.Cluster.Put(ctx, c.store.Names.State(), ID(c.name), record, l.version)
 	if err != nil {
 		return err
 	}
@@ -200,7 +200,7 @@ func (l *Lease) write(ctx context.Context) error {
 // resync finds out, after a conflict, whether the other write was our own whose answer was lost.
 func (l *Lease) resync(ctx context.Context) error {
 	var current Record
-	version, err := l.claim.store.Cluster.Get(ctx, store.StateIndex, ID(l.claim.name), &current)
+	version, err := l.claim.store.Cluster.Get(ctx, l.claim.store.Names.State(), ID(l.claim.name), &current)
 	if err != nil {
 		return err
 	}
@@ -258,7 +258,7 @@ func (l *Lease) Release() {
 	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Second)
 	defer cancel()
 	for {
-		_, err := l.claim.store.Cluster.Put(ctx, store.StateIndex, ID(l.claim.name), Record{}, l.version)
+		_, err := l.claim.store.Cluster.Put(ctx, l.claim.store.Names.State(), ID(l.claim.name), Record{}, l.version)
 		if !cluster.IsConflict(err) || l.resync(ctx) != nil {
 			return
 		}

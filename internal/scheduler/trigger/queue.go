@@ -41,7 +41,7 @@ func (q *Queue) Changed() <-chan struct{} {
 
 // Read returns a set as it is now.
 func (q *Queue) Read(ctx context.Context, source string, kind store.Kind) (set Set, err error) {
-	_, err = q.store.Cluster.Get(ctx, store.StateIndex, store.TopicTriggers.ID(source, kind), &set)
+	_, err = q.store.Cluster.Get(ctx, q.store.Names.State(), store.TopicTriggers.ID(source, kind), &set)
 	return set, err
 }
 
@@ -61,7 +61,7 @@ func (q *Queue) Update(ctx context.Context, source string, kind store.Kind, chan
 		return Set{}, context.Cause(ctx)
 	}
 	defer writing.Release(1)
-	set, err := cluster.Update(ctx, q.store.Cluster, store.StateIndex, id, func(set *Set, _ bool) bool { return change(set) })
+	set, err := cluster.Update(ctx, q.store.Cluster, q.store.Names.State(), id, func(set *Set, _ bool) bool { return change(set) })
 	if err != nil {
 		return set, fmt.Errorf("store the work that is due for %s: %w", source, err)
 	}

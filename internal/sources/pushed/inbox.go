@@ -20,7 +20,7 @@ type Inbox struct {
 
 // New does no I/O.
 func New(s *store.Store, source string) *Inbox {
-	return &Inbox{store: s, source: source, index: store.PushIndex(source)}
+	return &Inbox{store: s, source: source, index: s.Names.Push(source)}
 }
 
 func documentKey(id string) string { return store.DocumentID("document:" + id) }
