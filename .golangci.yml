@@ -19,7 +19,7 @@ linters:
         identity:
           files: ["**/identity/*.go", "**/identity/policy/*.go", "!$test"]
           list-mode: strict
-          allow: [$gostd, github.com/RoaringBitmap/roaring/v2, github.com/aclsync/aclsync/identity$]
+          allow: [$gostd, github.com/RoaringBitmap/roaring/v2, golang.org/x/text/cases, golang.org/x/text/unicode/norm, github.com/aclsync/aclsync/identity$]
           deny:
             - {pkg: os, desc: identity does no I/O}
             - {pkg: net, desc: identity does no I/O}

@@ -24,6 +24,8 @@ type User struct {
 	// OtherNames are whatever else a deny may call the account, such as its DN. A deny reaches the
 	// person by these and by Aliases, and an allow does not.
 	OtherNames []string
+	// FormerID is the user id that the account has had so far. A sync sets it, and no connector does.
+	FormerID string
 	// Principals are those that the account holds by itself, a primary group included.
 	Principals []Principal
 	Disabled   bool

@@ -42,6 +42,9 @@ const (
 	kindReserved Kind = "aclsync"
 )
 
+// IsID reports whether principals of this kind are numbers that a system assigns, and not names.
+func (k Kind) IsID() bool { return k == KindUID || k == KindGID || k == KindSID }
+
 // Of returns the principal of this kind with the given id.
 func (k Kind) Of(id string) Principal { return Principal(string(k) + ":" + id) }
 

@@ -36,6 +36,8 @@ type RosterOptions struct {
 	ByName bool
 	// Keep selects the principals that matter to the source. Nil keeps all.
 	Keep func(Principal) bool
+	// DeniesByID says that the source's denies name only numeric ids and SIDs, in one spelling.
+	DeniesByID bool
 }
 
 // A Roster is a Listing with groups expanded: who is who, and what each holds.
@@ -47,6 +49,7 @@ type Roster struct {
 	principals []Principal // ascending
 	unread     map[Principal]bool
 	conferred  map[Principal]bool
+	denies     *denyIndex // nil with DeniesByID
 }
 
 // NewRoster expands a listing, which it does not change. A caller that stores the result must first
@@ -58,6 +61,9 @@ func NewRoster(l Listing, options RosterOptions) *Roster {
 	}
 	r.assignIDs(cmp.Or(l.Realm, "unnamed"))
 	r.expand(l, options)
+	if !options.DeniesByID {
+		r.denies = &denyIndex{groups: l.Groups}
+	}
 	return r
 }
 
@@ -72,10 +78,11 @@ func (r *Roster) Holds(person int) []Principal {
 
 // Unread reports whether someone may hold p without the roster showing it: p belongs to a group
 // whose members could not all be read, is a name that fits two accounts or groups, or follows from
-// holding one of those. It does not reflect Listing.GroupsMissing.
-func (r *Roster) Unread(p Principal) bool { return r.unread[p] }
+// holding one of those. Like a deny, it goes by any name and spelling. It does not reflect
+// Listing.GroupsMissing.
+func (r *Roster) Unread(p Principal) bool { return r.unread[p] || r.meaningOf(p).unread }
 
-// UnreadPrincipals returns, in order, the principals for which Unread is true and that a person can carry.
+// UnreadPrincipals returns, in order, the principals that a person can carry without the roster showing it.
 func (r *Roster) UnreadPrincipals() []Principal {
 	var unread []Principal
 	for p := range r.unread {
@@ -97,9 +104,10 @@ func (r *Roster) warn(format string, args ...any) {
 
 // assignIDs gives each person a user id, and then takes it from those whom it does not tell apart.
 func (r *Roster) assignIDs(realm string) {
+	mails, logins := r.namesForIDs()
 	addresses := make(map[string]int, len(r.People))
-	for _, p := range r.People {
-		addresses[address(p.Email)]++
+	for _, mail := range mails {
+		addresses[mail]++
 	}
 	type key struct {
 		id        string
@@ -108,7 +116,7 @@ func (r *Roster) assignIDs(realm string) {
 	claims := make(map[key]int, len(r.People))
 	for i := range r.People {
 		p := &r.People[i]
-		mail := address(p.Email)
+		mail := mails[i]
 		switch {
 		case address(p.ID) != "":
 			p.UserID = address(p.ID)
@@ -118,7 +126,7 @@ func (r *Roster) assignIDs(realm string) {
 		case mail != "" && addresses[mail] == 1:
 			p.UserID = mail
 		default:
-			p.UserID = FoldName(strings.TrimSpace(p.Login))
+			p.UserID = logins[i]
 			p.Realm = cmp.Or(p.Origin, realm)
 		}
 		claims[key{p.UserID, p.Realm == ""}]++
@@ -138,6 +146,41 @@ func (r *Roster) assignIDs(realm string) {
 			continue
 		}
 		p.UserID = ""
+	}
+}
+
+// namesForIDs returns the address and the login from which each person's user id is made. They are
+// the account's first ones, unless its FormerID is among the others and is nobody else's first.
+func (r *Roster) namesForIDs() (mails, logins []string) {
+	mails = make([]string, len(r.People))
+	logins = make([]string, len(r.People))
+	for i := range r.People {
+		mails[i] = address(r.People[i].Email)
+		logins[i] = FoldName(strings.TrimSpace(r.People[i].Login))
+	}
+	r.preferFormerIDs(mails, func(u *User) []string { return u.OtherEmails })
+	r.preferFormerIDs(logins, func(u *User) []string { return u.OtherLogins })
+	for i, mail := range mails {
+		mails[i] = address(mail)
+	}
+	return mails, logins
+}
+
+// preferFormerIDs replaces, in a list with one name for each person, those that namesForIDs describes.
+func (r *Roster) preferFormerIDs(first []string, others func(*User) []string) {
+	if !slices.ContainsFunc(r.People, func(p Person) bool { return p.FormerID != "" }) {
+		return
+	}
+	taken := make(map[string]bool, len(first))
+	for _, name := range first {
+		taken[name] = true
+	}
+	for i := range r.People {
+		u := &r.People[i].User
+		isFormerID := func(name string) bool { return FoldName(strings.TrimSpace(name)) == u.FormerID }
+		if u.FormerID != "" && !taken[u.FormerID] && slices.ContainsFunc(others(u), isFormerID) {
+			first[i] = u.FormerID
+		}
 	}
 }
 

@@ -71,6 +71,9 @@ var oracles = map[audit.Oracle]string{
 func (c *cli) printAudit(r *audit.Report) error {
 	c.printDifferences(r)
 	c.printSet("Principals on documents that nobody holds", r.UnheldPrincipals)
+	if r.UnknownDenies.Count > 0 {
+		c.printSet("Denied names that fit no person or group", r.UnknownDenies)
+	}
 	c.printSet("Documents that nobody can see", r.VisibleToNobody)
 	c.printSet("Documents that everyone can see", r.VisibleToEveryone)
 	if r.WaitingDocuments.Count > 0 {

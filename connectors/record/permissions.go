@@ -151,8 +151,8 @@ func (r *policyReader) entries(o object, key string, allow bool, expires time.Ti
 	return entries, err
 }
 
-// padded reports white space around a token. Tokens are compared exactly, so a deny on this one
-// would miss whom it is meant for.
+// padded reports white space around a token. It is a sign of a list that was split wrongly, so a deny
+// on this one may not be all that was meant.
 func padded(token identity.Principal) bool { return strings.TrimSpace(string(token)) != string(token) }
 
 // reserved reports whether a document may not name a permission token. Naming the token of a stored

@@ -60,6 +60,9 @@ func parseMySQL(dsn string) (*mysqldriver.Config, error) {
 	return c, nil
 }
 
+// forbidFiltering has nothing to do, because these servers have no row security.
+func (mysql) forbidFiltering(context.Context, *sql.Tx) error { return nil }
+
 func (mysql) placeholder(int) string { return "?" }
 
 func (mysql) refusal(err error) (refusal, bool) {

@@ -35,10 +35,22 @@ func (postgres) connector(dsn string) (driver.Connector, error) {
 func (postgres) placeholder(n int) string { return "$" + strconv.Itoa(n) }
 
 func (postgres) refusal(err error) (refusal, bool) {
-	if e, ok := errors.AsType[*pgconn.PgError](err); ok {
-		return refusal{e.Code, "SQLSTATE " + e.Code, e.Message}, true
+	e, ok := errors.AsType[*pgconn.PgError](err)
+	if !ok {
+		return refusal{}, false
 	}
-	return refusal{}, false
+	message := e.Message
+	// The message may be in any language, and its SQLSTATE is that of every missing privilege.
+	if e.Routine == "check_enable_rls" {
+		message += "; a hidden row may be a deny, so give the account BYPASSRLS, or set allow_row_security if the filtering is meant"
+	}
+	return refusal{e.Code, "SQLSTATE " + e.Code, message}, true
+}
+
+// forbidFiltering sets the parameter for one transaction, which also works through a connection pooler.
+func (postgres) forbidFiltering(ctx context.Context, tx *sql.Tx) error {
+	_, err := tx.ExecContext(ctx, "SET LOCAL row_security = off")
+	return err
 }
 
 // rows has the server write the JSON, since it knows every type: arrays, domains, composites.

@@ -26,6 +26,8 @@ type dialect interface {
 	rows(ctx context.Context, db *session, q query, columns []*sql.ColumnType, visit func(row) error) error
 	// position returns a time that lies some seconds before the start of every open transaction.
 	position(ctx context.Context, db *sql.DB, seconds int64) (position, error)
+	// forbidFiltering makes a transaction's queries fail where the server would hide rows from them.
+	forbidFiltering(ctx context.Context, tx *sql.Tx) error
 	// refusal reports whether an error is the server's own.
 	refusal(error) (refusal, bool)
 }
@@ -43,6 +45,8 @@ type session struct {
 	dialect dialect
 	pool    *sql.DB
 	tx      *sql.Tx
+	// allowRowSecurity is the setting of that name.
+	allowRowSecurity bool
 }
 
 func (s *source) connect(ctx context.Context, read func(context.Context, *session) error) error {
@@ -51,7 +55,7 @@ func (s *source) connect(ctx context.Context, read func(context.Context, *sessio
 		return fmt.Errorf("dsn cannot be read, or names a file that cannot; want %s://USER:PASSWORD@HOST:PORT/DATABASE, "+
 			"with signs such as @ / # %% in the password percent-encoded", s.settings.Driver)
 	}
-	db := &session{dialect: s.dialect, pool: sql.OpenDB(connector)}
+	db := &session{dialect: s.dialect, pool: sql.OpenDB(connector), allowRowSecurity: s.settings.AllowRowSecurity}
 	defer func() { _ = db.pool.Close() }()
 	ctx, cancel := context.WithTimeoutCause(ctx, time.Duration(s.settings.Timeout),
 		fmt.Errorf("reading the database took longer than the timeout of %s", s.settings.Timeout))
@@ -124,6 +128,11 @@ func (db *session) snapshot(ctx context.Context, read func() error) (err error) 
 		return fmt.Errorf("begin a read-only transaction: %w", db.explain(err))
 	}
 	defer func() { _ = db.tx.Rollback() }()
+	if !db.allowRowSecurity {
+		if err := db.dialect.forbidFiltering(ctx, db.tx); err != nil {
+			return fmt.Errorf("turn row_security off: %w", db.explain(err))
+		}
+	}
 	return read()
 }
 

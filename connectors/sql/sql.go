@@ -37,6 +37,9 @@ type settings struct {
 	// Overlap is how much further back than the oldest open transaction :since lies. It must cover
 	// any difference between the database's clock and the one that stamps the rows.
 	Overlap config.Duration `yaml:"overlap"`
+	// AllowRowSecurity lets PostgreSQL's row security filter what the queries read. Without it such a
+	// query fails, because a hidden row may be a deny.
+	AllowRowSecurity bool `yaml:"allow_row_security"`
 	// Timeout bounds one reading of the database, from connecting to the last row.
 	Timeout config.Duration `yaml:"timeout"`
 }
@@ -56,6 +59,9 @@ func (s *settings) Validate(check *config.Checker) {
 	recordset.RequirePeople(check)
 	if dialects[s.Driver] == nil {
 		check.Fault("driver", "want postgres, mysql or mariadb")
+	}
+	if s.AllowRowSecurity && dialects[s.Driver] == (mysql{}) {
+		check.Fault("allow_row_security", "is only for postgres")
 	}
 	if s.Groups != "" && s.Identities == "" {
 		check.Fault("groups", "needs identities; a directory has its own groups")

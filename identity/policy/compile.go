@@ -13,10 +13,6 @@ import (
 // TokenPrefix starts every token that stands for a whole policy.
 const TokenPrefix = "aclsync:policy:"
 
-// searchBudget bounds the search for someone whom the plain principals do not cover. When it
-// runs out the document gets a policy token, which is always correct.
-const searchBudget = 10_000
-
 // Compiled is a policy as any-of tokens.
 type Compiled struct {
 	// Plain are the principals that are always enough to open the document, in order.
@@ -43,11 +39,11 @@ func (p Policy) Compile() Compiled {
 		return c
 	}
 
-	s := search{held: map[identity.Principal]bool{identity.Everyone: true}, budget: searchBudget}
+	s := newSearch()
 	for p := range plain {
-		s.held[p] = false
+		s.facts[fact{principal: p}] = false
 	}
-	if s.canPass(c.Policy) {
+	if s.canMeet(passing(c.Policy)) {
 		sum := sha256.Sum256(c.Policy.AppendKey(nil))
 		c.Token = TokenPrefix + hex.EncodeToString(sum[:16])
 	}
@@ -88,46 +84,4 @@ func (p Policy) AppendKey(b []byte) []byte {
 		}
 	}
 	return b
-}
-
-// search looks for a set of principals that passes a policy at some time.
-type search struct {
-	held   map[identity.Principal]bool // what the imagined person is known to hold, or not to
-	budget int
-}
-
-// canPass reports whether somebody could pass. In doubt it says yes:
-// it assumes that expiring allows count and expiring denies do not.
-func (s *search) canPass(p Policy) bool {
-	if len(p) == 0 {
-		return true
-	}
-	var assumed []identity.Principal
-	defer func() {
-		for _, principal := range assumed {
-			delete(s.held, principal)
-		}
-	}()
-	for _, e := range p[0].Entries {
-		held, known := s.held[e.Principal]
-		notHeld := known && !held
-		expiringDeny := !e.Allow && !e.lasting()
-		if notHeld || expiringDeny {
-			continue
-		}
-		if known {
-			return e.Allow && s.canPass(p[1:])
-		}
-		s.budget--
-		if s.budget < 0 {
-			return true
-		}
-		assumed = append(assumed, e.Principal)
-		s.held[e.Principal] = true
-		if e.Allow && s.canPass(p[1:]) {
-			return true
-		}
-		s.held[e.Principal] = false
-	}
-	return false
 }

@@ -59,16 +59,8 @@ func AnyOf(origin string, principals ...identity.Principal) Clause {
 // Holds reports whether a person holds a principal. It is never asked about Everyone or Nobody.
 type Holds func(identity.Principal) bool
 
-// Decide returns the index of the entry that decides for a person, or -1 if none matches.
-func (c Clause) Decide(holds Holds, at time.Time) int {
-	return slices.IndexFunc(c.Entries, func(e Entry) bool {
-		p := e.subject()
-		if !e.InForce(at) || p == identity.Nobody {
-			return false
-		}
-		return p == identity.Everyone || holds(p)
-	})
-}
+// Decide is DecideFor, for someone who is known only by what they hold.
+func (c Clause) Decide(holds Holds, at time.Time) int { return c.DecideFor(Person{Holds: holds}, at) }
 
 // A Policy is a list of clauses that must all allow. One without clauses allows nobody, so that
 // a forgotten policy hides its document.
@@ -85,16 +77,8 @@ func (p Policy) And(c Clause) Policy {
 	return append(slices.Clip(p), c)
 }
 
-// Allows evaluates the policy for one person.
-func (p Policy) Allows(holds Holds, at time.Time) bool {
-	for _, c := range p {
-		i := c.Decide(holds, at)
-		if i < 0 || !c.Entries[i].Allow {
-			return false
-		}
-	}
-	return len(p) > 0
-}
+// Allows is Admits, for someone who is known only by what they hold.
+func (p Policy) Allows(holds Holds, at time.Time) bool { return p.Admits(Person{Holds: holds}, at) }
 
 // Deadlines returns, in order, the times after the given one at which an entry expires.
 func (p Policy) Deadlines(after time.Time) []time.Time {

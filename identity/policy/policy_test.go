@@ -21,6 +21,7 @@ func TestCompile(t *testing.T) {
 		"a plain list":                   {Policy{AnyOf("", "b", "a", "b")}, "a b"},
 		"a deny before an allow":         {Policy{list(Deny("contractors"), Allow("staff"))}, "POLICY"},
 		"an allow before a deny":         {Policy{list(Allow("staff"), Deny("contractors"))}, "staff"},
+		"a deny after its own allow":     {Policy{list(Allow("temps"), Deny("temps"), Allow("staff"))}, "POLICY temps"},
 		"an allow on each side":          {Policy{list(Allow("owner"), Deny("contractors"), Allow("staff"))}, "POLICY owner"},
 		"an allow that expires":          {Policy{list(Entry{"guest", true, noon})}, "POLICY"},
 		"open to all":                    {Public(), everyone},

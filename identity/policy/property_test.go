@@ -19,7 +19,8 @@ var (
 	moments = []time.Time{noon.Add(-time.Nanosecond), noon, evening}
 )
 
-// A person is the set of the universe's principals that they hold, one bit each.
+// A person is the set of the universe's principals that they hold, one bit each. The bits above
+// those are the principals that they answer to without holding them.
 type person uint
 
 func (p person) holds(principal identity.Principal) bool {
@@ -27,12 +28,24 @@ func (p person) holds(principal identity.Principal) bool {
 	return i >= 0 && p&(1<<i) != 0
 }
 
+func (p person) answersTo(principal identity.Principal) bool {
+	return (p >> len(universe)).holds(principal)
+}
+
+func (p person) subject() Person { return Person{Holds: p.holds, AnswersTo: p.answersTo} }
+
 func (p person) holdsAny(principals []identity.Principal) bool {
 	return slices.Contains(principals, identity.Everyone) || slices.ContainsFunc(principals, p.holds)
 }
 
-func everybody(visit func(person, time.Time)) {
-	for who := range person(1 << len(universe)) {
+// everybody lets people answer to only the first principal without holding it, to stay quick.
+func everybody(visit func(person, time.Time)) { everybodyAnsweringTo(1, visit) }
+
+func everybodyAnsweringTo(principals int, visit func(person, time.Time)) {
+	for who := range person(1 << (len(universe) + principals)) {
+		if who&(who>>len(universe)) != 0 {
+			continue
+		}
 		for _, at := range moments {
 			visit(who, at)
 		}
@@ -44,7 +57,7 @@ func passes(p Policy, who person, at time.Time) bool {
 	allowed := 0
 	for _, c := range p {
 		for _, e := range c.Entries {
-			if (e.Expires.IsZero() || e.Expires.After(at)) && (e.Principal == identity.Everyone || who.holds(e.Principal)) {
+			if (e.Expires.IsZero() || e.Expires.After(at)) && (e.Principal == identity.Everyone || who.holds(e.Principal) || !e.Allow && who.answersTo(e.Principal)) {
 				if e.Allow {
 					allowed++
 				}
@@ -99,7 +112,7 @@ func TestSimplifyKeepsEveryVerdict(t *testing.T) {
 		}
 		everybody(func(who person, at time.Time) {
 			want := passes(p, who, at)
-			if p.Allows(who.holds, at) != want || simple.Allows(who.holds, at) != want {
+			if p.Admits(who.subject(), at) != want || simple.Admits(who.subject(), at) != want {
 				t.Fatalf("%v, simplified to %v: want %v for %04b at %v", p, simple, want, who, at)
 			}
 		})
@@ -121,7 +134,7 @@ func TestTokensAgreeWithThePolicy(t *testing.T) {
 		everybody(func(who person, at time.Time) {
 			want, plain := passes(p, who, at), who.holdsAny(c.Plain)
 			needed = needed || want && !plain
-			if got := plain || c.Token != "" && c.Policy.Allows(who.holds, at); got != want {
+			if got := plain || c.Token != "" && c.Policy.Admits(who.subject(), at); got != want {
 				t.Fatalf("%v compiles to %+v: got %v for %04b at %v", p, c, got, who, at)
 			}
 		})

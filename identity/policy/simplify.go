@@ -56,16 +56,22 @@ func simplifyEntries(entries []Entry) []Entry {
 
 // reachable returns the entries that can decide for somebody, and the verdict for the rest.
 func reachable(entries []Entry) (out []Entry, otherwise bool) {
-	decided := map[identity.Principal]bool{identity.Nobody: true}
+	// A deny reaches more people than an allow of the same principal, so it still counts after one.
+	denied := map[identity.Principal]bool{identity.Nobody: true}
+	allowed := map[identity.Principal]bool{}
 	for _, e := range entries {
 		e.Principal = e.subject()
-		if decided[e.Principal] {
+		if denied[e.Principal] || (e.Allow && allowed[e.Principal]) {
 			continue
 		}
 		if e.lasting() && e.Principal == identity.Everyone {
 			return out, e.Allow
 		}
-		decided[e.Principal] = e.lasting()
+		if e.Allow {
+			allowed[e.Principal] = e.lasting()
+		} else {
+			denied[e.Principal] = e.lasting()
+		}
 		e.Expires = e.Expires.UTC()
 		out = append(out, e)
 	}

@@ -1,10 +1,6 @@
 package policy
 
-import (
-	"slices"
-
-	"github.com/aclsync/aclsync/identity"
-)
+import "slices"
 
 // Within reports whether everyone who passes p also passes outer, whatever they hold and at all
 // times. It answers false where it cannot tell.
@@ -15,28 +11,15 @@ func (p Policy) Within(outer Policy) bool {
 		return true
 	}
 	if len(outer) == 0 {
-		return !someoneCanPass(inner)
+		return !newSearch().canMeet(passing(inner))
 	}
 	for _, clause := range outer {
 		shared := slices.ContainsFunc(inner, func(own Clause) bool { return compareClauses(own, clause) == 0 })
-		// The opposite goes first because it rules out the most.
-		if !shared && someoneCanPass(append(Policy{clause.opposite()}, inner...)) {
+		// The clause to fail goes first because it rules out the most.
+		goals := append([]goal{{entries: clause.Entries, fail: true}}, passing(inner)...)
+		if !shared && newSearch().canMeet(goals) {
 			return false
 		}
 	}
 	return true
-}
-
-func someoneCanPass(p Policy) bool {
-	s := search{held: map[identity.Principal]bool{identity.Everyone: true}, budget: searchBudget}
-	return s.canPass(p)
-}
-
-// opposite returns the clause that allows exactly those whom c denies.
-func (c Clause) opposite() Clause {
-	entries := slices.Clone(c.Entries)
-	for i := range entries {
-		entries[i].Allow = !entries[i].Allow
-	}
-	return Clause{Entries: append(entries, Allow(identity.Everyone))}
 }

@@ -24,7 +24,7 @@ func TestWithinIsNeverWrongAndExactWithoutDeadlines(t *testing.T) {
 		inner := from[random.IntN(len(from))]
 		outer := from[random.IntN(len(from))]
 		truth := true
-		everybody(func(who person, at time.Time) {
+		everybodyAnsweringTo(len(universe), func(who person, at time.Time) {
 			truth = truth && (!passes(inner, who, at) || passes(outer, who, at))
 		})
 		got := inner.Within(outer)

@@ -67,6 +67,7 @@ func (l *Explainer) Explain(ctx context.Context, q Question) (*Explanation, erro
 		return nil, err
 	}
 	in.evaluate(p)
+	in.noteUnknownDenies(p)
 	in.judge(asking)
 	in.askAbilities(asking)
 	in.Reason = in.reason()

@@ -13,10 +13,10 @@ import (
 
 // evaluate describes each clause as the syncs evaluate it.
 func (in *inquiry) evaluate(p policy.Policy) {
-	holds := Holding(in.held)
+	person := policy.Person{Holds: Holding(in.held)}
 	counted := p
 	if in.person >= 0 {
-		holds = Holding(in.roster.Holds(in.person))
+		person = policy.PersonAt(in.roster, in.person)
 		counted = p.Distrusting(in.roster.Unread)
 	} else if in.roster != nil || in.Account == nil {
 		return
@@ -27,12 +27,12 @@ func (in *inquiry) evaluate(p policy.Policy) {
 		for _, e := range clause.Entries {
 			c.Entries = append(c.Entries, Entry{string(e.Principal), in.chart.Name(e.Principal), e.Allow, e.Expires.UTC()})
 		}
-		if at := counted[i].Decide(holds, now); at < 0 {
+		if at := counted[i].DecideFor(person, now); at < 0 {
 			c.Reason = "has no entry for this person; it allows " + allowed(c.Entries, now)
 		} else {
 			c.Entry = &c.Entries[at]
 			c.Allows = c.Entries[at].Allow
-			in.decided(&c, holds)
+			in.decided(&c, person)
 			if !c.Allows && at > 0 && clause.Entries[at].Principal == identity.Everyone {
 				c.Reason = "allows " + allowed(c.Entries[:at], now) + ", and denies everyone else"
 			}
@@ -41,7 +41,7 @@ func (in *inquiry) evaluate(p policy.Policy) {
 	}
 }
 
-func (in *inquiry) decided(c *Clause, holds policy.Holds) {
+func (in *inquiry) decided(c *Clause, person policy.Person) {
 	principal := identity.Principal(c.Entry.Principal)
 	if c.Allows {
 		c.Reason = "allows " + c.Entry.Name
@@ -55,10 +55,26 @@ func (in *inquiry) decided(c *Clause, holds policy.Holds) {
 		return
 	}
 	c.Via, _ = in.chart.Path(in.person, principal)
-	if !holds(principal) {
+	holds := person.Holds(principal)
+	switch {
+	case !holds && person.AnswersTo(principal):
+		c.Reason += ", which is another name or spelling of this person, or of a group or token of theirs"
+	case !holds:
 		c.Reason += ", whose members could not all be read, so it counts for everyone"
-	} else if len(c.Via) > 0 {
+	case len(c.Via) > 0:
 		c.Reason += fmt.Sprintf(", through %s → %s", cmp.Or(in.Account.Login, in.User), strings.Join(c.Via, " → "))
+	}
+}
+
+// noteUnknownDenies names the policy's denies that fit nobody.
+func (in *inquiry) noteUnknownDenies(p policy.Policy) {
+	if in.roster == nil {
+		return
+	}
+	for _, name := range slices.Compact(slices.Sorted(slices.Values(p.Denies(time.Now())))) {
+		if in.roster.FitsNobody(name) {
+			in.note("The document denies %q, which fits no person or group, and so denies nobody.", name)
+		}
 	}
 }
 

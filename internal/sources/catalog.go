@@ -4,6 +4,7 @@ package sources
 import (
 	"fmt"
 	"io"
+	"slices"
 
 	"go.uber.org/zap"
 
@@ -56,8 +57,17 @@ func New(c *config.Config, st *store.Store, log *zap.Logger) (*Catalog, error) {
 		}
 		catalog.Sources[name] = newSource(name, s, connector, people)
 		catalog.Sources[name].Extractor = extractor
+		catalog.Sources[name].Siblings = siblings(c, name)
 	}
 	return catalog, nil
+}
+
+// siblings returns the other sources that use one of a source's directories.
+func siblings(c *config.Config, source string) []string {
+	isShared := func(directory string) bool { return slices.Contains(c.Sources[source].Directory, directory) }
+	return slices.DeleteFunc(c.SourceNames(), func(other string) bool {
+		return other == source || !slices.ContainsFunc(c.Sources[other].Directory, isShared)
+	})
 }
 
 // Close frees what the connectors hold.

@@ -24,6 +24,8 @@ type Source struct {
 	// HasAccounts says that its people are sign-in accounts, of a directory or of this host. Names
 	// are then case-blind, and a disabled account ends all the person's keys.
 	HasAccounts bool
+	// Siblings are the names of the other sources that use one of its directories, in order.
+	Siblings []string
 
 	readers []identity.Principal
 	// kinds are the kinds of principal that its permissions name, or nil for any.
@@ -105,9 +107,15 @@ func (s *Source) NamesMatter() bool {
 	return slices.ContainsFunc(s.readers, ofAnotherKind)
 }
 
+// DeniesByName reports whether its denies can name people and groups, and so reach someone who does
+// not hold their principal. Otherwise they name only numeric ids and SIDs.
+func (s *Source) DeniesByName() bool {
+	return s.kinds == nil || slices.ContainsFunc(s.kinds, func(kind identity.Kind) bool { return !kind.IsID() })
+}
+
 // Roster expands a listing of the source's people.
 func (s *Source) Roster(l identity.Listing) *identity.Roster {
-	options := identity.RosterOptions{ByName: s.HasAccounts}
+	options := identity.RosterOptions{ByName: s.HasAccounts, DeniesByID: !s.DeniesByName()}
 	if s.kinds != nil {
 		options.Keep = func(p identity.Principal) bool {
 			return slices.Contains(s.kinds, p.Kind()) || slices.Contains(s.readers, p)

@@ -181,7 +181,7 @@ func (s *SourceState) FencesAt(maxStaleness config.Duration, now time.Time) []Fe
 
 // FencesAgainst returns the fences that a person fails. It goes by the principals among their
 // tokens, and so needs no access-control run. A deny counts against them wherever they might hold
-// its principal without that being known.
+// its principal, or answer to it, without that being known.
 func (s *SourceState) FencesAgainst(person *AccessDocument, maxStaleness config.Duration, now time.Time) []Fence {
 	fences := s.FencesAt(maxStaleness, now)
 	if len(fences) == 0 {
@@ -195,8 +195,9 @@ func (s *SourceState) FencesAgainst(person *AccessDocument, maxStaleness config.
 		_, found := slices.BinarySearch(tokens, string(p))
 		return found
 	}
+	allInDoubt := person.Mark.Incomplete || !s.Access.PrincipalsKnown || s.Access.DeniesByName
 	inDoubt := func(p identity.Principal) bool {
-		return person.Mark.Incomplete || !s.Access.PrincipalsKnown || slices.Contains(s.Access.UnreadPrincipals, p)
+		return allInDoubt || slices.Contains(s.Access.UnreadPrincipals, p)
 	}
 	var failed []Fence
 	for _, fence := range fences {

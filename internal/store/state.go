@@ -55,6 +55,9 @@ type SideState struct {
 	// it is in UnreadPrincipals or their document is marked incomplete. A fence's denies rest on that.
 	PrincipalsKnown  bool                 `json:"principals_known,omitempty"`
 	UnreadPrincipals []identity.Principal `json:"unread_principals,omitempty"`
+	// DeniesByName says that a deny may reach a person by a name that is not among their tokens. A
+	// fence's denies then count against everyone.
+	DeniesByName bool `json:"denies_by_name,omitempty"`
 	// Unlisted says why the latest listing of the people was incomplete, and is empty if it was not.
 	Unlisted string `json:"unlisted,omitempty"`
 	// Deadline is when an entry or account next expires, which calls for an access-control run.

@@ -141,6 +141,9 @@ func (p *pass) runWhole(ctx context.Context, read Reader) error {
 	for _, warning := range p.roster.Warnings {
 		p.tally.Warn("", warning)
 	}
+	if p.complete {
+		p.warnOfUnknownDenies()
+	}
 	compare := p.reconcile
 	if p.partial {
 		compare = p.applyIncomplete
@@ -217,6 +220,10 @@ func (p *pass) begin(ctx context.Context) error {
 
 // load expands a listing, and reads what it is judged by.
 func (p *pass) load(ctx context.Context, listing identity.Listing) error {
+	listing, err := KeepUserIDs(ctx, p.store, p.source, listing)
+	if err != nil {
+		return err
+	}
 	p.listing = listing
 	// The groups are expanded while we wait for the cluster.
 	var expanding sync.WaitGroup
@@ -226,7 +233,6 @@ func (p *pass) load(ctx context.Context, listing identity.Listing) error {
 		return err
 	}
 	p.tally.Seen.Store(int64(len(listing.Users)))
-	var err error
 	p.state, err = p.store.State(ctx, p.source.Name)
 	if err != nil {
 		return err
@@ -299,6 +305,7 @@ func (p *pass) record(ctx context.Context, readErr error) error {
 		result.overtaken = p.overlap.Overtaken()
 		result.otherFailed = p.overlap.OtherFailed()
 		state.Access = result.update(state.Access, time.Now())
+		state.Access.DeniesByName = p.source.DeniesByName()
 		if isUnwritten(state.Access.Stopped) {
 			p.tally.Retry()
 		}

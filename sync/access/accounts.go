@@ -37,7 +37,11 @@ func (p *pass) endDeparted(ctx context.Context, accounts identity.Listing) error
 			p.scanned = scan{people: stored, at: time.Now()}
 			return nil
 		}
-		return p.remove(ctx, p.compare(p.source.Roster(accounts).People, stored).conclude())
+		listing, err := KeepUserIDs(ctx, p.store, p.source, accounts)
+		if err != nil {
+			return err
+		}
+		return p.remove(ctx, p.compare(p.source.Roster(listing).People, stored).conclude())
 	})
 }
 

@@ -17,10 +17,16 @@ type grant = store.Deadline
 type evaluator struct {
 	roster  *identity.Roster
 	holders map[identity.Principal]*roaring.Bitmap
+	// denied has those whom a deny on a principal reaches: its holders, and whoever answers to it.
+	denied map[identity.Principal]*roaring.Bitmap
 }
 
 func newEvaluator(roster *identity.Roster, policies []store.StoredPolicy) *evaluator {
-	e := &evaluator{roster: roster, holders: map[identity.Principal]*roaring.Bitmap{identity.Everyone: roaring.New()}}
+	e := &evaluator{
+		roster:  roster,
+		holders: map[identity.Principal]*roaring.Bitmap{identity.Everyone: roaring.New()},
+		denied:  map[identity.Principal]*roaring.Bitmap{},
+	}
 	for _, stored := range policies {
 		for _, clause := range stored.Policy {
 			for _, entry := range clause.Entries {
@@ -44,7 +50,19 @@ func newEvaluator(roster *identity.Roster, policies []store.StoredPolicy) *evalu
 	return e
 }
 
-// allowed returns the people for whom p.Allows is true at the given time.
+// matching returns the people to whom an entry applies.
+func (e *evaluator) matching(entry policy.Entry) *roaring.Bitmap {
+	p := entry.Principal
+	if entry.Allow {
+		return e.holders[p]
+	}
+	if e.denied[p] == nil {
+		e.denied[p] = roaring.Or(e.holders[p], roaring.BitmapOf(e.roster.Denied(p)...))
+	}
+	return e.denied[p]
+}
+
+// allowed returns the people for whom p.Admits is true at the given time.
 func (e *evaluator) allowed(p policy.Policy, at time.Time) *roaring.Bitmap {
 	if len(p) == 0 {
 		return roaring.New()
@@ -57,10 +75,11 @@ func (e *evaluator) allowed(p policy.Policy, at time.Time) *roaring.Bitmap {
 			if !entry.InForce(at) {
 				continue
 			}
+			matching := e.matching(entry)
 			if entry.Allow {
-				passing.Or(roaring.And(undecided, e.holders[entry.Principal]))
+				passing.Or(roaring.And(undecided, matching))
 			}
-			undecided.AndNot(e.holders[entry.Principal])
+			undecided.AndNot(matching)
 		}
 	}
 	return passing

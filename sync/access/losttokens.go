@@ -123,10 +123,14 @@ func (p *pass) dropLostTokensOf(d *store.AccessDocument, person int, policies ma
 			holds[principal] = true
 		}
 	}
+	subject := policy.Person{
+		Holds:     func(principal identity.Principal) bool { return holds[principal] },
+		AnswersTo: func(principal identity.Principal) bool { return p.roster.AnswersTo(person, principal) },
+	}
 	held := slices.Clone(d.Params().Tokens)
 	d.Params().Tokens = slices.DeleteFunc(d.Params().Tokens, func(token string) bool {
 		if strings.HasPrefix(token, policy.TokenPrefix) {
-			return !p.stillPasses(d, token, policies[token], holds)
+			return !p.stillPasses(d, token, policies[token], subject)
 		}
 		return !holds[identity.Principal(token)]
 	})
@@ -147,10 +151,8 @@ func (p *pass) dropLostTokensOf(d *store.AccessDocument, person int, policies ma
 
 // stillPasses reports whether the person may keep a policy's token. If they pass only until some
 // entry expires, it adds that deadline to their document.
-func (p *pass) stillPasses(d *store.AccessDocument, token string, pol policy.Policy, holds map[identity.Principal]bool) bool {
-	passes := func(at time.Time) bool {
-		return pol.Allows(func(principal identity.Principal) bool { return holds[principal] }, at)
-	}
+func (p *pass) stillPasses(d *store.AccessDocument, token string, pol policy.Policy, person policy.Person) bool {
+	passes := func(at time.Time) bool { return pol.Admits(person, at) }
 	if !passes(p.now) {
 		return false
 	}

@@ -135,6 +135,10 @@ func (j *job) audience(ctx context.Context) (*run.Audience, error) {
 	if err != nil {
 		return nil, err
 	}
+	listing, err = access.KeepUserIDs(ctx, s.store, s.source, listing)
+	if err != nil {
+		return nil, err
+	}
 	people := run.NewAudience()
 	access.Due(s.source.Roster(listing), policies, time.Now(), people.Add)
 	return people, nil

@@ -156,6 +156,10 @@ func (a *audit) readPeople(ctx context.Context) error {
 	for _, stored := range policies {
 		a.policies[stored.Token] = stored.Policy
 	}
+	listing, err = access.KeepUserIDs(ctx, a.Store, a.source, listing)
+	if err != nil {
+		return err
+	}
 	a.roster = a.source.Roster(listing)
 	places := make(map[string]int, len(a.roster.People))
 	for i, p := range a.roster.People {
@@ -169,6 +173,7 @@ func (a *audit) readPeople(ctx context.Context) error {
 
 func (a *audit) readDocuments(ctx context.Context) error {
 	rules := map[string]*rule{}
+	denied := map[identity.Principal]bool{}
 	survey := &explain.Survey{Visit: func(d connectors.Document) error {
 		if d.ID == "" || !utf8.ValidString(d.ID) || store.LooksHashed(d.ID) {
 			return nil // No sync indexes it, and each says so.
@@ -176,6 +181,9 @@ func (a *audit) readDocuments(ctx context.Context) error {
 		key := string(d.Policy.AppendKey(nil))
 		if rules[key] == nil {
 			p, _ := a.source.Policy(d.Policy)
+			for _, name := range p.Denies(time.Now()) {
+				denied[name] = true
+			}
 			compiled := p.Compile()
 			a.comparePolicy(compiled)
 			rules[key] = &rule{policy: p.Distrusting(a.roster.Unread), tokens: compiled.Tokens(), canonical: compiled.Policy}
@@ -190,6 +198,11 @@ func (a *audit) readDocuments(ctx context.Context) error {
 	listErr := a.source.Connector.List(ctx, survey)
 	if err := cmp.Or(listErr, survey.Fault); err != nil {
 		return fmt.Errorf("list the documents of %s: %w", a.Source, err)
+	}
+	for name := range denied {
+		if a.roster.FitsNobody(name) {
+			a.UnknownDenies.add(string(name))
+		}
 	}
 	if len(survey.Unread) > 0 {
 		a.note("The audit is incomplete, because some places could not be read. What it says holds for the rest.")

@@ -15,6 +15,7 @@ import (
 
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/identity/keys"
+	"github.com/aclsync/aclsync/identity/policy"
 	"github.com/aclsync/aclsync/internal/explain"
 )
 
@@ -155,13 +156,13 @@ func (c *comparison) opens(ctx context.Context, p *person, ids []string) (map[st
 	c.mu.Unlock()
 
 	opens := make(map[string]bool, len(listed))
-	holds := explain.Holding(c.roster.Holds(p.place))
+	subject := policy.PersonAt(c.roster, p.place)
 	now := time.Now()
 	for i, id := range listed {
 		if err == nil {
 			opens[id] = verdicts[i]
 		} else {
-			opens[id] = c.documents[id].rule.policy.Allows(holds, now)
+			opens[id] = c.documents[id].rule.policy.Admits(subject, now)
 		}
 	}
 	return opens, nil

@@ -48,6 +48,8 @@ type Report struct {
 	UnheldPrincipals  Set `json:"unheld_principals"`
 	VisibleToNobody   Set `json:"visible_to_nobody"`
 	VisibleToEveryone Set `json:"visible_to_everyone"`
+	// UnknownDenies are the denied names that fit no person or group, and so deny nobody.
+	UnknownDenies Set `json:"unknown_denies"`
 	// WaitingDocuments have not been rewritten yet. Meanwhile a fence or narrower tokens hide them
 	// from everyone whom the source denies.
 	WaitingDocuments Set `json:"waiting_documents"`

@@ -1,0 +1,28 @@
+package access
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/aclsync/aclsync/identity"
+)
+
+// warnOfUnknownDenies reports, in one warning, the denied names that fit nobody in a complete listing.
+func (p *pass) warnOfUnknownDenies() {
+	const maxExamples = 5
+	var unknown []identity.Principal
+	for _, stored := range p.policies {
+		for _, name := range stored.Policy.Denies(p.now) {
+			if p.roster.FitsNobody(name) {
+				unknown = append(unknown, name)
+			}
+		}
+	}
+	if len(unknown) == 0 {
+		return
+	}
+	slices.Sort(unknown)
+	unknown = slices.Compact(unknown)
+	p.tally.Warn("", fmt.Sprintf("denied names that fit no person or group, and so deny nobody: %d, such as %q",
+		len(unknown), unknown[:min(len(unknown), maxExamples)]))
+}
