@@ -8,7 +8,6 @@ import (
 // behind matches the documents behind any of the fences. An index that lists each document's
 // folders answers that about ten times as fast as one in which the start of the id has to be matched.
 func behind(fences []store.Fence, mapping *query.Mapping) query.Filter {
-	listsFolders := mapping.TypeOf(store.MarkFoldersField) == "keyword"
 	var ids, folders, containers []string
 	var filters []query.Filter
 	for _, fence := range fences {
@@ -24,7 +23,7 @@ func behind(fences []store.Fence, mapping *query.Mapping) query.Filter {
 		ids = append(ids, store.MarkedID(scope.ID))
 		switch {
 		case !scope.Tree:
-		case listsFolders && store.IsListedFolder(scope.ID):
+		case isListed(scope.ID, mapping):
 			folders = append(folders, scope.ID)
 		default:
 			filters = append(filters, query.Between(store.MarkIDField, scope.ID+"/", scope.ID+"0"))
@@ -39,4 +38,20 @@ func behind(fences []store.Fence, mapping *query.Mapping) query.Filter {
 	add(store.MarkFoldersField, folders)
 	add(store.MarkContainersField, containers)
 	return query.Either(filters...)
+}
+
+// isListed reports whether every document below a folder names it in an index with this mapping.
+func isListed(folder string, mapping *query.Mapping) bool {
+	return mapping.TypeOf(store.MarkFoldersField) == "keyword" && store.IsListedFolder(folder)
+}
+
+// foldersMatchedByID counts the fences that take a clause each. The engine limits the clauses of a query.
+func foldersMatchedByID(fences []store.Fence, mapping *query.Mapping) int {
+	count := 0
+	for _, fence := range fences {
+		if fence.Scope.Tree && fence.Container == "" && !isListed(fence.Scope.ID, mapping) {
+			count++
+		}
+	}
+	return count
 }

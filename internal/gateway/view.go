@@ -23,6 +23,8 @@ func (c *call) whyNotServed(x *index, mapping *query.Mapping) string {
 		why = fmt.Sprintf("index %s does not map its tokens as keywords", x.name)
 	} else if why == "" && x.restored && c.personal() {
 		why = store.NotAccepted(x.name)
+	} else if why == "" && foldersMatchedByID(c.access.Sources[source].Fences, mapping) > store.MaxFences {
+		why = fmt.Sprintf("more was closed at once than %d fences can cover, and the documents are being rewritten", store.MaxFences)
 	}
 	if why == "" {
 		return ""

@@ -17,9 +17,11 @@ import (
 
 // These bound a source's state, which the gateway reads with every key.
 const (
-	MaxFences       = 256
-	MaxUnreadScopes = 128
-	maxFenceBytes   = 256 << 10
+	MaxFences = 256
+	// MaxClosedFolders counts apart, because deleting a large tree closes its folders one by one.
+	MaxClosedFolders = 2048
+	MaxUnreadScopes  = 128
+	maxFenceBytes    = 256 << 10
 )
 
 // A Scope is a connectors.Scope as it is stored. The tree with the empty id is the whole source.
@@ -119,7 +121,6 @@ func (s *SourceState) Raise(f Fence, replaceable func(id string) bool) {
 			return old.Scope != f.Scope && f.holds(old) && (replaceable(old.ID) || old.closesTree() || old.RefusesSource())
 		})
 	}
-	size := f.size()
 	for i, old := range s.Fences {
 		if old.ID == f.ID {
 			return
@@ -130,18 +131,47 @@ func (s *SourceState) Raise(f Fence, replaceable func(id string) bool) {
 			s.Fences[i] = f
 			return
 		}
-		size += old.size()
 	}
-	fits := len(s.Fences) < MaxFences && size <= maxFenceBytes
-	if fits && !f.RefusesSource() {
+	if f.RefusesSource() {
+		s.refuse(f, replaceable)
+		return
+	}
+	if s.hasRoomFor(f) {
 		s.Fences = append(s.Fences, f)
 		return
 	}
-	if !f.RefusesSource() {
-		extent := f.Scope
-		cause := fmt.Sprintf("more was closed at once than %d fences can cover, and the documents are being rewritten", MaxFences)
-		f = Fence{ID: f.ID, Scope: WholeSource, Since: f.Since, Cause: cause, StandsFor: &extent}
+	closed := slices.IndexFunc(s.Fences, func(old Fence) bool { return old.closesTree() && old.holds(f) })
+	if closed >= 0 {
+		// That hides the documents already. With an id that no run knows, it stands until a later listing.
+		s.Fences[closed].ID = "shared-" + f.ID
+		return
 	}
+	cause := fmt.Sprintf("more was closed at once than %d fences can cover, and the documents are being rewritten", f.bound())
+	s.refuse(Fence{ID: f.ID, Scope: WholeSource, Since: f.Since, Cause: cause, StandsFor: &f.Scope}, replaceable)
+}
+
+// bound is how many fences of this one's kind a source may have.
+func (f Fence) bound() int {
+	if f.closesTree() {
+		return MaxClosedFolders
+	}
+	return MaxFences
+}
+
+func (s *SourceState) hasRoomFor(f Fence) bool {
+	size := f.size()
+	ofItsKind := 0
+	for _, old := range s.Fences {
+		size += old.size()
+		if old.closesTree() == f.closesTree() {
+			ofItsKind++
+		}
+	}
+	return ofItsKind < f.bound() && size <= maxFenceBytes
+}
+
+// refuse adds a fence that refuses the source.
+func (s *SourceState) refuse(f Fence, replaceable func(id string) bool) {
 	// There is one refusal at most. When several runs share it, it gets an id that none of them
 	// knows, and so stands until a later listing.
 	i := slices.IndexFunc(s.Fences, Fence.RefusesSource)

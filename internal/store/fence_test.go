@@ -43,19 +43,37 @@ func TestAFenceReplacesOnlyAnEqualOneThatItsRunKnewOf(t *testing.T) {
 }
 
 func TestPastTheBoundTheSourceIsRefusedAndNoFenceIsDropped(t *testing.T) {
-	var state SourceState
 	none := func(string) bool { return false }
-	for i := range MaxFences {
-		state.Raise(onFolder(fmt.Sprint(i), fmt.Sprint("folder", i)), none)
+	for bound, entries := range map[int][]policy.Entry{MaxFences: {policy.Allow("board")}, MaxClosedFolders: nil} {
+		var state SourceState
+		for i := range bound {
+			state.Raise(onFolder(fmt.Sprint(i), fmt.Sprint("folder", i), entries...), none)
+		}
+		if why := state.Stopped(0, time.Now()); why != "" {
+			t.Fatalf("refused at the bound of %d: %s", bound, why)
+		}
+		before := slices.Clone(state.Fences)
+		state.Raise(onFolder("one", "a", entries...), none)
+		state.Raise(onFolder("other", "b", entries...), none)
+		if state.Stopped(0, time.Now()) == "" || ids(state.Fences) != ids(before)+" shared-other" {
+			t.Errorf("past the bound of %d, the last fences are %s", bound, ids(state.Fences[bound-1:]))
+		}
+	}
+}
+
+func TestPastTheBoundAClosedFolderStandsInForTheFencesInsideIt(t *testing.T) {
+	none := func(string) bool { return false }
+	var state SourceState
+	state.Raise(onFolder("tree", "huge"), none)
+	for i := range MaxFences + 1 {
+		state.Raise(Fence{ID: fmt.Sprint(i), Scope: Scope{ID: fmt.Sprint("huge/", i)}, Cause: "the write is slow"}, none)
 	}
 	if why := state.Stopped(0, time.Now()); why != "" {
-		t.Fatalf("refused at the bound: %s", why)
+		t.Errorf("the source is refused: %s", why)
 	}
-	before := slices.Clone(state.Fences)
-	state.Raise(onFolder("one", "a"), none)
-	state.Raise(onFolder("other", "b"), none)
-	if state.Stopped(0, time.Now()) == "" || ids(state.Fences) != ids(before)+" shared-other" {
-		t.Errorf("past the bound, the last fences are %s", ids(state.Fences[MaxFences-1:]))
+	// The run that closed the folder began before the last document was seen, so it must not lift the fence.
+	if closed := state.Fences[0]; closed.ID == "tree" || !closed.Covers(fmt.Sprint("huge/", MaxFences), nil) {
+		t.Errorf("the folder's fence is %+v", closed)
 	}
 }
 
@@ -111,7 +129,7 @@ func TestOneFenceOnADeletedTreeTakesThePlaceOfThoseInside(t *testing.T) {
 	for _, alsoElsewhere := range []bool{false, true} {
 		var state SourceState
 		state.Raise(onFolder("kept", "huge2"), none)
-		for i := range 2 * MaxFences {
+		for i := range MaxClosedFolders + 10 {
 			state.Raise(onFolder(fmt.Sprint(i), fmt.Sprint("huge/", i)), none)
 		}
 		if alsoElsewhere {
