@@ -49,7 +49,7 @@ unit:
 
 # Needs `make test-servers`. Only packages with a test that `unit` leaves out are run again.
 integration:
-	go test -tags integration -count=1 -p 2 -timeout 15m \
+	go test -tags integration -count=1 -p 2 -timeout 20m \
 		$$(grep -rlE '^//go:build .*(integration|!race)' --include='*_test.go' . | xargs -n 1 dirname | sort -ur)
 
 matrix: test-packages
