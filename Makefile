@@ -75,6 +75,7 @@ test-servers: test-packages
 
 test-servers-stop:
 	scripts/samba.sh remove $(ACLSYNC_TEST_SAMBA)
+	scripts/samba.sh remove $(ACLSYNC_TEST_SAMBA)-kdc
 	scripts/opensearch.sh stop $(TEST_DIR)/opensearch
 	rm -rf $(TEST_DIR)/opensearch
 

@@ -100,6 +100,10 @@ type Document struct {
 	// stored document, which is how a change of permissions is otherwise applied. It counts only
 	// for records and plain text, and only while such reads prove quick.
 	Cheap bool
+	// Offline says that the content is in an archive, from which reading would recall it. The
+	// document is not opened. Text that is already indexed is kept, and gets no new readers if Version
+	// has changed. Otherwise the document is indexed by name, and read once it is listed as online.
+	Offline bool
 	// Ref is the connector's own, handed back to Open.
 	Ref any
 	// RefSize is about how many bytes Ref holds, where that can be many. It bounds how far a

@@ -1,10 +1,13 @@
 #!/usr/bin/env bash
 # Runs a real Active Directory domain, CORP.TEST, with its file server on loopback, for tests. It runs as root, through sudo if need be.
-#   samba.sh start DIR IP                       Does nothing if DIR's domain runs. A later start reuses DIR's data.
+#   samba.sh start DIR IP [SERVICE]             Does nothing if DIR's domain runs. A later start reuses DIR's data.
+#                                               A new domain also runs SERVICE, such as kdc for Kerberos on port 88.
 #   samba.sh stop DIR
 #   samba.sh remove DIR                         Stops the domain and deletes it.
 #   samba.sh share DIR NAME [SETTING…]          Shares the new folder DIR/shares/NAME, with further lines of smb.conf.
 #   samba.sh share-acl DIR NAME SDDL
+#   samba.sh share-set DIR NAME KEY VALUE       Changes a line of the share's smb.conf, for later connections.
+#   samba.sh keytab DIR ACCOUNT FILE            Writes an account's Kerberos keys to FILE, which any user may read.
 #   samba.sh unshare DIR NAME                   Deletes the share and its folder.
 # A domain controller's ports are fixed, so one long-lived domain serves every test on the machine: any number may call start at
 # once, and each works under names of its own. A second domain needs another IP in 127.0.0.0/8. DIR must be short, for socket paths.
@@ -13,7 +16,8 @@ set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 
 usage() {
-  echo "usage: samba.sh start DIR IP | stop DIR | remove DIR | share DIR NAME [SETTING…] | share-acl DIR NAME SDDL | unshare DIR NAME" >&2
+  echo "usage: samba.sh start DIR IP [SERVICE] | stop DIR | remove DIR | share DIR NAME [SETTING…] | unshare DIR NAME" >&2
+  echo "       samba.sh share-acl DIR NAME SDDL | share-set DIR NAME KEY VALUE | keytab DIR ACCOUNT FILE" >&2
   exit 2
 }
 
@@ -44,7 +48,7 @@ provision() {
   openssl req -x509 -newkey rsa:2048 -nodes -days 3650 -subj /CN=dc1.corp.test -addext "subjectAltName=DNS:dc1.corp.test,IP:$1" \
     -keyout "$dir/key.pem" -out "$dir/ca.pem" 2>"$dir/log/provision.log" || fail "The certificate could not be made."
   chmod 600 "$dir/key.pem"
-  local options=("interfaces=$1/8" "bind interfaces only=yes" "server services=s3fs rpc ldap winbindd" "disable netbios=yes"
+  local options=("interfaces=$1/8" "bind interfaces only=yes" "server services=s3fs rpc ldap winbindd ${2:-}" "disable netbios=yes"
     "dns update command=/bin/true" "spn update command=/bin/true" "smb ports=44445" "pid directory=$dir/run"
     "ncalrpc dir=$dir/run/ncalrpc" "ntp signd socket directory=$dir/run/ntp" "log file=$dir/log/samba.log"
     "load printers=no" "disable spoolss=yes" "registry shares=yes"
@@ -56,11 +60,11 @@ provision() {
 }
 
 start() {
-  [ $# = 1 ] || usage
+  [ $# = 1 ] || [ $# = 2 ] || usage
   ! { ours "$(recorded samba)" && [ -f "$dir/ready" ]; } || return 0
   command -v samba >/dev/null || { echo "Samba is not installed: run make test-packages." >&2; exit 1; }
   stop
-  [ -f "$dir/provisioned" ] || provision "$1"
+  [ -f "$dir/provisioned" ] || provision "$@"
   mkdir -p /run/samba
   rm -f "$dir"/run/*.pid
   # smbd looks for winbindd in /run/samba only, so the domain gets a private one.
@@ -112,6 +116,8 @@ case $action in
     ;;
   share) share "$@" ;;
   share-acl) sharesec -s "$conf" "$1" --setsddl="$2" ;;
+  share-set) net -s "$conf" conf setparm "$1" "$2" "$3" ;;
+  keytab) samba-tool domain exportkeytab "$2" -s "$conf" --principal="$1" && chmod 644 "$2" ;;
   unshare) net -s "$conf" conf delshare "$1" && rm -rf "$dir/shares/${1:?}" ;;
   *) usage ;;
 esac

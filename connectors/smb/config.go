@@ -15,21 +15,31 @@ import (
 	"github.com/aclsync/aclsync/identity"
 )
 
-const maxConnections = 32
+const (
+	maxConnections = 32
+	// noTargetName is the value of target_name that sends none.
+	noTargetName = "none"
+)
 
 type settings struct {
 	// URL is the share or a folder in it, as smb://host[:port]/share[/folder]. Required.
 	URL string `yaml:"url"`
 	// Username is the account that reads the share, as CORP\crawler or crawler@corp.example.com. Required.
 	Username string `yaml:"username"`
-	// Password is that account's password. Required.
+	// Password is that account's password, unless kerberos has a keytab in its place.
 	Password config.Secret `yaml:"password"`
+	// Kerberos signs in with Kerberos, and never with NTLM.
+	Kerberos *kerberosSettings `yaml:"kerberos"`
+	// TargetName is the server's service principal name (SPN), or none to send no name. The default is cifs/ and the host in url.
+	TargetName string `yaml:"target_name"`
 	// Include lists patterns of the files to index, such as "**/*.docx", in any letter case. The default is every file.
 	Include []string `yaml:"include"`
 	// Exclude lists patterns of files and folders to leave out, in any letter case. It wins over include.
 	Exclude []string `yaml:"exclude"`
 	// CheckTraverse also requires the traverse right on every folder above a file, which Windows by default does not.
 	CheckTraverse bool `yaml:"check_traverse"`
+	// FollowMountPoints enters folders that the server shows as mount points, such as NetApp's volume junctions.
+	FollowMountPoints bool `yaml:"follow_mount_points"`
 	// LocalGroups maps the SID of each of the file server's own groups to the SIDs of its members.
 	// One that is not listed grants nothing, and denying it denies everyone.
 	LocalGroups map[string][]string `yaml:"local_groups"`
@@ -46,9 +56,9 @@ func NewConfig() connectors.SourceConfig {
 
 // Validate implements config.Validator.
 func (s *settings) Validate(check *config.Checker) {
-	for _, key := range []string{"url", "username", "password"} {
-		check.Require(key)
-	}
+	check.Require("url")
+	check.Require("username")
+	s.validateSignIn(check)
 	if _, err := parseLocation(s.URL); err != nil {
 		check.Fault("url", "%v", err)
 	}
@@ -73,6 +83,42 @@ func (s *settings) Validate(check *config.Checker) {
 	}
 }
 
+func (s *settings) validateSignIn(check *config.Checker) {
+	hasKeytab := s.Kerberos != nil && s.Kerberos.Keytab != ""
+	if !hasKeytab {
+		check.Require("password")
+	} else if s.Password.IsSet() {
+		check.Fault("password", "cannot be used together with kerberos.keytab")
+	}
+	service, host, _ := strings.Cut(s.TargetName, "/")
+	isServiceName := service != "" && host != "" && !strings.ContainsAny(s.TargetName, `@\ `)
+	if s.TargetName != "" && s.TargetName != noTargetName && !isServiceName {
+		check.Fault("target_name", "want a name such as cifs/files.corp.example.com, without a realm, or none")
+	}
+	if s.Kerberos == nil {
+		return
+	}
+	if s.TargetName == noTargetName {
+		check.Fault("target_name", "cannot be none with kerberos, which asks for a ticket by that name")
+	}
+	if _, realm := s.Kerberos.principal(s.Username); realm == "" {
+		check.Fault("kerberos", "needs realm, unless username is written as crawler@corp.example.com")
+	}
+	for _, kdc := range s.Kerberos.KDCs {
+		if _, ok := kdcAddress(kdc); !ok {
+			check.Fault("kerberos", "kdcs has %q; want host or host:port", kdc)
+		}
+	}
+}
+
+// targetName returns the name by which the server is addressed when signing in, which may be empty.
+func (s *settings) targetName(at location) string {
+	if s.TargetName == noTargetName {
+		return ""
+	}
+	return cmp.Or(s.TargetName, "cifs/"+at.host)
+}
+
 // NewSource implements connectors.SourceConfig.
 func (s *settings) NewSource(env connectors.Env) (connectors.Source, error) {
 	at, errURL := parseLocation(s.URL)
@@ -84,10 +130,14 @@ func (s *settings) NewSource(env connectors.Env) (connectors.Source, error) {
 	}
 	filter := newFilter(s.Include, s.Exclude)
 	filter.LogWarnings(env.Log)
-	login := login{at: at, username: s.Username, password: s.Password, timeout: time.Duration(s.Timeout)}
+	login := login{
+		at: at, username: s.Username, password: s.Password, kerberos: s.Kerberos,
+		targetName: s.targetName(at), timeout: time.Duration(s.Timeout),
+	}
 	return &source{
 		at: at, filter: filter, localGroups: groups, checkTraverse: s.CheckTraverse, hasReaders: env.HasReaders,
-		askShare: shareDescriptor, listing: newPool(login, s.Connections), reading: newPool(login, s.Connections),
+		followMountPoints: s.FollowMountPoints,
+		askShare:          shareDescriptor, listing: newPool(login, s.Connections), reading: newPool(login, s.Connections),
 	}, nil
 }
 

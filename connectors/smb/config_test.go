@@ -7,16 +7,17 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cloudsoda/go-smb2"
-
 	"github.com/aclsync/aclsync/config"
 	"github.com/aclsync/aclsync/connectors"
 )
 
 func TestConfiguration(t *testing.T) {
-	load := func(key, value string) error {
+	load := func(key, value string, without ...string) error {
 		keys := map[string]string{"url": "smb://127.0.0.1/finance", "username": `'CORP\crawler'`, "password": "hunter2"}
 		keys[key] = value
+		for _, key := range without {
+			delete(keys, key)
+		}
 		text := "cluster: {url: 'http://127.0.0.1:9200'}\nsources:\n  finance:\n    type: smb\n"
 		for key, value := range keys {
 			text += fmt.Sprintf("    %s: %s\n", key, value)
@@ -27,6 +28,11 @@ func TestConfiguration(t *testing.T) {
 		return err
 	}
 	must(t, load("local_groups", "{S-1-5-32-545: [S-1-5-11], S-1-5-32-544: []}"))
+	must(t, load("kerberos", "{realm: CORP.TEST, kdcs: [dc1, 'dc2:88', '::1']}"))
+	must(t, load("kerberos", "{realm: CORP.TEST, keytab: crawler.keytab}", "password"))
+	wantError(t, load("kerberos", "{realm: CORP.TEST}", "password"), "password")
+	must(t, load("target_name", "none"))
+	wantError(t, load("kerberos", "{realm: CORP.TEST, keytab: crawler.keytab}"), "finance.password", "keytab")
 	for key, values := range map[string][]string{
 		"url": {
 			"''", `'\\host\share'`, "smb://host", "smb://host/", "http://host/share", "smb://host:0/share", "smb://host:70000/share",
@@ -37,6 +43,8 @@ func TestConfiguration(t *testing.T) {
 		"include":      {"[]", "['[']"},
 		"exclude":      {`['Archive\**']`, "[/Archive]", "[Archive/]", "[./Archive]"},
 		"local_groups": {"{Users: [S-1-5-11]}", "{S-1-5-32-545: [Everyone]}"},
+		"target_name":  {"files", "cifs/", "cifs/files@CORP.TEST"},
+		"kerberos":     {"{}", "{kdcs: [dc1]}", "{realm: A, kdcs: ['tcp://dc1']}", "{realm: A, kdcs: ['dc1:0']}", "{realm: A, kdcs: ['']}"},
 		"connections":  {"0", "33"},
 	} {
 		for _, value := range values {
@@ -68,17 +76,6 @@ func TestIncludeEntersOnlyFoldersThatCanMatch(t *testing.T) {
 		must(t, validatePatterns(include))
 		if got := newFilter(include, nil).wants(c.folder, true); got != c.want {
 			t.Errorf("%+v: %t", c, got)
-		}
-	}
-}
-
-func TestWhichReparsePointsAreFiles(t *testing.T) {
-	for tag, want := range map[smb2.ReparseTag]bool{
-		smb2.IOReparseTagDedup: true, smb2.IOReparseTagWOF: true,
-		smb2.IOReparseTagSymlink: false, smb2.IOReparseTagMountPoint: false, smb2.IOReparseTagCloud: false, 0: false,
-	} {
-		if err := linkError(&smb2.FileStat{FileAttributes: attributeReparsePoint, ReparsePointTag: tag}); (err == nil) != want {
-			t.Errorf("tag %#x: %v", tag, err)
 		}
 	}
 }

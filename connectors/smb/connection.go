@@ -1,6 +1,7 @@
 package smb
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,7 +25,11 @@ type login struct {
 	at       location
 	username string
 	password config.Secret
-	timeout  time.Duration
+	// kerberos is nil for NTLM.
+	kerberos *kerberosSettings
+	// targetName is empty if none is sent.
+	targetName string
+	timeout    time.Duration
 }
 
 // A connection is a signed session with the share mounted. It serves one caller at a time, because
@@ -40,6 +45,19 @@ type connection struct {
 }
 
 func (l login) connect(ctx context.Context) (*connection, error) {
+	if l.kerberos == nil {
+		domain, user := splitUsername(l.username)
+		return l.connectWith(ctx, &smb2.NTLMInitiator{Domain: domain, User: user, Password: l.password.Reveal(), TargetSPN: l.targetName})
+	}
+	tickets, err := l.tickets(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer tickets.Destroy()
+	return l.connectWith(ctx, &smb2.Krb5Initiator{Client: tickets, TargetSPN: l.targetName})
+}
+
+func (l login) connectWith(ctx context.Context, initiator smb2.Initiator) (*connection, error) {
 	socket, err := (&net.Dialer{Timeout: l.timeout}).DialContext(ctx, "tcp", l.at.address)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", errLost, err)
@@ -47,7 +65,7 @@ func (l login) connect(ctx context.Context) (*connection, error) {
 	c := &connection{timeout: l.timeout, made: time.Now()}
 	c.life, c.end = context.WithCancelCause(context.Background())
 	context.AfterFunc(c.life, func() { _ = socket.Close() })
-	err = c.step(ctx, func() error { return l.signIn(c, socket) })
+	err = c.step(ctx, func() error { return l.signIn(c, socket, initiator) })
 	if err == nil {
 		err = c.step(ctx, func() error { return l.mount(c) })
 	}
@@ -58,16 +76,23 @@ func (l login) connect(ctx context.Context) (*connection, error) {
 	return c, nil
 }
 
-func (l login) signIn(c *connection, socket net.Conn) error {
-	domain, user := splitUsername(l.username)
+func (l login) signIn(c *connection, socket net.Conn, initiator smb2.Initiator) error {
 	dialer := smb2.Dialer{
 		Negotiator: smb2.Negotiator{RequireMessageSigning: true},
-		Initiator:  &smb2.NTLMInitiator{Domain: domain, User: user, Password: l.password.Reveal()},
+		Initiator:  initiator,
 	}
 	session, err := dialer.DialConn(c.life, socket, l.at.host)
 	_, answered := errors.AsType[*smb2.ResponseError](err)
 	switch {
-	case answered || errors.Is(err, fs.ErrPermission):
+	case l.kerberos != nil && (answered || refusesTicket(err)):
+		return fmt.Errorf("%w of %s: it does not accept the Kerberos ticket for %s; check that target_name is this server's, "+
+			"that the clocks agree, and that the account may sign in over the network", errLogin, l.username, l.targetName)
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("%w of %s with \"access denied\", as it does when it requires another target name (SPN) than %s; "+
+			"set target_name to cifs/ and the server's own name", errLogin, l.username, cmp.Or(l.targetName, noTargetName))
+	case hasStatus(err, statusNTLMBlocked, statusNotSupported):
+		return fmt.Errorf("%w of %s, and seems not to allow NTLM; set kerberos (%w)", errLogin, l.username, err)
+	case answered:
 		return fmt.Errorf("%w of %s; check username and password (%w)", errLogin, l.username, err)
 	case err != nil:
 		return fmt.Errorf("sign in with SMB 2 or 3: %w", err)
@@ -76,6 +101,16 @@ func (l login) signIn(c *connection, socket net.Conn) error {
 	}
 	c.session = session.WithContext(c.life)
 	return nil
+}
+
+// refusesTicket reports whether the server turned a Kerberos ticket down. The library calls that an
+// invalid response, and tells the cause only in its text.
+func refusesTicket(err error) bool {
+	invalid, ok := errors.AsType[*smb2.InvalidResponseError](err)
+	if !ok {
+		return errors.Is(err, fs.ErrPermission)
+	}
+	return strings.HasPrefix(invalid.Message, "expected status") || strings.Contains(invalid.Message, "Kerberos")
 }
 
 // isSigned reports whether a session's answers are verified. The library stops verifying them if

@@ -134,3 +134,36 @@ func TestUnverifiedAnswersAreRefused(t *testing.T) {
 	})
 	wantError(t, f.source(r.option).Check(t.Context()), "guest session")
 }
+
+func TestTheTargetNameIsSent(t *testing.T) {
+	f := newFixture(t)
+	for setting, want := range map[string]string{"": "cifs/127.0.0.1", "cifs/dc1.corp.test": "cifs/dc1.corp.test", "none": ""} {
+		r := newRelay(t)
+		s := f.source(r.option, func(s *settings, _ *connectors.Env) { s.TargetName = setting })
+		must(t, s.Check(t.Context()))
+		must(t, s.Close())
+		if !r.sent.has(want) || r.sent.has("cifs/") != (want != "") {
+			t.Errorf("with target_name %q, the name sent is not %q", setting, want)
+		}
+	}
+}
+
+// Samba does not check the target name, so the relay answers as Windows does.
+func TestRefusalsThatAreNotThePasswords(t *testing.T) {
+	const status, accessDenied = 8, 0xc0000022
+	f, r := newFixture(t), newRelay(t)
+	for refusal, want := range map[uint32]string{accessDenied: "set target_name", statusNTLMBlocked: "set kerberos"} {
+		r.intercept(func(message []byte) bool {
+			if command(message) == sessionSetup && le.Uint32(message[status:]) == 0 {
+				le.PutUint32(message[status:], refusal)
+				clear(message[66:72]) // An error's body, with no data.
+			}
+			return true
+		})
+		err := f.source(r.option).Check(t.Context())
+		wantError(t, err, want)
+		if !errors.Is(err, errLogin) || strings.Contains(err.Error(), "password") {
+			t.Errorf("status %#x: %v", refusal, err)
+		}
+	}
+}

@@ -37,25 +37,3 @@ func (s *source) version(stat *smb2.FileStat) string {
 	}
 	return string(text)
 }
-
-const (
-	attributeDirectory    = 0x010
-	attributeReparsePoint = 0x400
-)
-
-func isFolder(stat *smb2.FileStat) bool { return stat.FileAttributes&attributeDirectory != 0 }
-
-// linkError says why an entry is not followed, if it is not. A deduplicated or compressed file
-// is a reparse point too, but only as a way of storing its own data.
-func linkError(stat *smb2.FileStat) error {
-	if stat.FileAttributes&attributeReparsePoint == 0 {
-		return nil
-	}
-	switch stat.ReparsePointTag {
-	case smb2.IOReparseTagDedup, smb2.IOReparseTagSIS, smb2.IOReparseTagWOF:
-		return nil
-	case smb2.IOReparseTagDFS:
-		return errDFS
-	}
-	return errLink
-}

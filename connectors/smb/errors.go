@@ -2,6 +2,7 @@ package smb
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"slices"
 
@@ -18,13 +19,16 @@ const (
 	statusSessionDeleted     = 0xc0000203
 	statusPathNotCovered     = 0xc0000257
 	statusSessionExpired     = 0xc000035c
+	statusNTLMBlocked        = 0xc0000418
 )
 
 var (
-	errLost  = errors.New("no connection to the server")
-	errLogin = errors.New("the server refused the login")
-	errLink  = errors.New("it is a link or other reparse point, which is not followed")
-	errDFS   = errors.New("it is a DFS link, which is not followed; make its target a source of its own")
+	errLost       = errors.New("no connection to the server")
+	errLogin      = errors.New("the server refused the login")
+	errLink       = errors.New("it is a link or other reparse point, which is not followed")
+	errMountPoint = fmt.Errorf("%w; if it is a volume junction, set follow_mount_points", errLink)
+	errOffline    = errors.New("it is offline, and reading it would recall it")
+	errDFS        = errors.New("it is a DFS link, which is not followed; make its target a source of its own")
 )
 
 func hasStatus(err error, codes ...uint32) bool {

@@ -107,7 +107,7 @@ func (r *reading) take(ctx context.Context, c *connection, entry smb2.DirEntryPl
 	if done || wanted == nil || !r.filter.wants(id, isFolder(stat)) {
 		return nil
 	}
-	link := linkError(stat)
+	link := r.linkError(stat)
 	switch {
 	case !validName(stat.FileName):
 		r.sink.Warn(r.folder.id, fmt.Sprintf("%q is not a name that Windows can open, so it is left out", stat.FileName))
@@ -144,7 +144,9 @@ func (r *reading) file(ctx context.Context, c *connection, id string, stat *smb2
 	case err != nil:
 		r.sink.Refused(connectors.Scope{ID: id}, asRefusal(err))
 	default:
-		if err := r.sink.Document(r.document(id, stat, descriptor, p)); err != nil {
+		document := r.document(id, stat, descriptor, p)
+		document.Offline = isOffline(stat)
+		if err := r.sink.Document(document); err != nil {
 			r.stop(err)
 			return context.Cause(ctx)
 		}

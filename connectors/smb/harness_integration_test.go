@@ -105,6 +105,26 @@ type relay struct {
 	connections atomic.Int64
 	// answer sees each of the server's messages, may change it, and says whether the connection goes on.
 	answer atomic.Pointer[func(message []byte) bool]
+	// sent is all that the clients have sent.
+	sent transcript
+}
+
+type transcript struct {
+	mu   sync.Mutex
+	text strings.Builder
+}
+
+func (t *transcript) Write(p []byte) (int, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.text.Write(p)
+}
+
+// has looks for ASCII text, spelt in UTF-16 as SMB sends it.
+func (t *transcript) has(text string) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return strings.Contains(t.text.String(), strings.Join(strings.Split(text, ""), "\x00"))
 }
 
 func newRelay(t testing.TB) *relay {
@@ -134,7 +154,7 @@ func (r *relay) serve(client net.Conn) {
 	if err != nil {
 		return
 	}
-	go func() { _, _ = io.Copy(server, client); _ = server.Close() }()
+	go func() { _, _ = io.Copy(server, io.TeeReader(client, &r.sent)); _ = server.Close() }()
 	for {
 		frame := make([]byte, 4)
 		if _, err := io.ReadFull(server, frame); err != nil {

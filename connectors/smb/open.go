@@ -24,6 +24,9 @@ func (s *source) Open(ctx context.Context, listed connectors.Document) (connecto
 	if !validPath(listed.ID) {
 		return connectors.Content{}, fmt.Errorf("%w: %q is not a path below the root", connectors.ErrRefused, listed.ID)
 	}
+	if listed.Offline {
+		return connectors.Content{}, errOffline
+	}
 	d := &download{source: s, ctx: ctx}
 	_, err := s.reading.keep(ctx, func(c *connection) error { return d.start(c, listed) })
 	if err != nil {
@@ -119,7 +122,7 @@ func (d *download) describeAgain(id string, stat *smb2.FileStat) error {
 		path = join(path, name)
 		step, err := d.conn.stat(d.ctx, path)
 		if err == nil {
-			err = linkError(step)
+			err = d.linkError(step)
 		}
 		if err == nil && isFolder(step) {
 			gates, err = v.enter(d.ctx, d.conn, gates, path)

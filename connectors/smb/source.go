@@ -16,9 +16,10 @@ type source struct {
 	at     location
 	filter filter
 	// localGroups is nil without the local_groups setting.
-	localGroups   map[identity.Principal][]identity.Principal
-	checkTraverse bool
-	hasReaders    bool
+	localGroups       map[identity.Principal][]identity.Principal
+	checkTraverse     bool
+	hasReaders        bool
+	followMountPoints bool
 	// askShare is shareDescriptor, but for tests.
 	askShare func(caller, location) ([]byte, error)
 	// A listing waits for its documents to be read, so the two must not wait for each other's connections.

@@ -145,3 +145,41 @@ func TestFileSizes(t *testing.T) {
 		t.Errorf("after a change of permissions: %d bytes, %v", len(rest), err)
 	}
 }
+
+func TestAnOfflineFileIsListedAndNotRead(t *testing.T) {
+	f, r := newFixture(t), newRelay(t)
+	f.put("folder/file")
+	online := listAll(t, f.source()).Documents["folder/file"]
+	f.Set(t, "vfs objects", "offline acl_xattr")
+	offline := listAll(t, f.source()).Documents["folder/file"]
+	if online.Offline || !offline.Offline || offline.Version != online.Version || !allows(offline.Policy, ann) {
+		t.Errorf("online %+v, offline %+v", online, offline)
+	}
+	_, err := readAll(t, f.source(r.option), offline)
+	if !errors.Is(err, errOffline) || r.connections.Load() > 0 {
+		t.Errorf("opening it made %d connections: %v", r.connections.Load(), err)
+	}
+}
+
+// The library cannot share delete access. This holds the limit to what the manual says.
+func TestOnlyALargeFileThatIsBeingReadCannotBeRenamed(t *testing.T) {
+	const statusSharingViolation = 0xc0000043
+	f := newFixture(t)
+	f.put("small")
+	f.Write(t, "large", strings.Repeat("x", chunkBytes), public)
+	s := f.source()
+	listed := listAll(t, s).Documents
+
+	small, err := s.Open(t.Context(), listed["small"])
+	must(t, err)
+	must(t, f.Admin.Rename("small", "small.old"))
+	must(t, small.Data.Close())
+
+	large, err := s.Open(t.Context(), listed["large"])
+	must(t, err)
+	if err := f.Admin.Rename("large", "large.old"); !hasStatus(err, statusSharingViolation) {
+		t.Errorf("renaming a file that is being read: %v", err)
+	}
+	must(t, large.Data.Close())
+	must(t, f.Admin.Rename("large", "large.old"))
+}

@@ -20,10 +20,14 @@ import (
 const (
 	// SambaIP is not 127.0.0.1, so that the domain's fixed ports leave that address's alone.
 	SambaIP   = "127.0.45.1"
-	SambaSMB  = SambaIP + ":44445"
+	SambaSMB  = SambaIP + sambaSMBPort
 	SambaBase = "DC=corp,DC=test"
 	// SambaPassword is the password of every account, Administrator's too.
 	SambaPassword = "Passw0rd!x"
+	// KerberosIP is the address of the domain that KerberosSamba starts.
+	KerberosIP = "127.0.45.2"
+
+	sambaSMBPort = ":44445"
 )
 
 // A GroupType is a value of the attribute groupType.
@@ -55,7 +59,7 @@ type Domain struct {
 	// Admin is bound as Administrator, for changes that no method makes.
 	Admin *ldap.Conn
 
-	dir, prefix string
+	dir, prefix, smbAddress string
 }
 
 // An ADObject is a user or group of the Domain.
@@ -77,13 +81,36 @@ func (o ADObject) Mail() string { return o.Name + "@corp.test" }
 // is ACLSYNC_TEST_SAMBA, or the one that the Makefile uses by default.
 func Samba(t testing.TB) *Domain {
 	t.Helper()
-	d := &Domain{
-		URL: "ldap://" + SambaIP, TLSURL: "ldaps://" + SambaIP, prefix: Name()[:7],
-		dir: cmp.Or(os.Getenv("ACLSYNC_TEST_SAMBA"), fmt.Sprintf("/tmp/aclsync-test-%d/samba", os.Getuid())),
-	}
+	return startDomain(t, sambaDir(), SambaIP)
+}
+
+// KerberosSamba starts a second domain, at KerberosIP, that also has a KDC. It stops when the test
+// ends, so only one test at a time can use it.
+func KerberosSamba(t testing.TB) *Domain {
+	t.Helper()
+	dir := sambaDir() + "-kdc"
+	t.Cleanup(func() { succeed(t, runScript("samba.sh", "stop", dir)) })
+	return startDomain(t, dir, KerberosIP, "kdc")
+}
+
+// Keytab exports a user's Kerberos keys, and returns the file's path.
+func (d *Domain) Keytab(t testing.TB, user ADObject) string {
+	t.Helper()
+	file := filepath.Join(t.TempDir(), "keytab")
+	d.script(t, "keytab", user.Name, file)
+	return file
+}
+
+func sambaDir() string {
+	return cmp.Or(os.Getenv("ACLSYNC_TEST_SAMBA"), fmt.Sprintf("/tmp/aclsync-test-%d/samba", os.Getuid()))
+}
+
+func startDomain(t testing.TB, dir, ip string, services ...string) *Domain {
+	t.Helper()
+	d := &Domain{URL: "ldap://" + ip, TLSURL: "ldaps://" + ip, prefix: Name()[:7], dir: dir, smbAddress: ip + sambaSMBPort}
 	d.CAFile = filepath.Join(d.dir, "ca.pem")
 	d.OU = "OU=" + d.prefix + "," + SambaBase
-	d.script(t, "start", SambaIP)
+	d.script(t, "start", append([]string{ip}, services...)...)
 
 	pem, err := os.ReadFile(d.CAFile)
 	succeed(t, err)

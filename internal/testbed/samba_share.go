@@ -31,7 +31,7 @@ type Share struct {
 func (d *Domain) Share(t testing.TB, settings ...string) *Share {
 	t.Helper()
 	s := &Share{Name: Name(), domain: d}
-	s.URL = "smb://" + SambaSMB + "/" + s.Name
+	s.URL = "smb://" + d.smbAddress + "/" + s.Name
 	s.Dir = filepath.Join(d.dir, "shares", s.Name)
 	d.script(t, "share", append([]string{s.Name}, settings...)...)
 	t.Cleanup(func() { d.script(t, "unshare", s.Name) })
@@ -78,6 +78,12 @@ func (s *Share) SetShareACL(t testing.TB, entries ...ACE) {
 	s.domain.script(t, "share-acl", s.Name, "D:"+sddl.String())
 }
 
+// Set changes a line of the share's section of smb.conf. It counts for connections made afterwards.
+func (s *Share) Set(t testing.TB, key, value string) {
+	t.Helper()
+	s.domain.script(t, "share-set", s.Name, key, value)
+}
+
 // Downloads signs in afresh as a user, and returns those of the files that the server lets them read.
 func (s *Share) Downloads(t testing.TB, user ADObject, paths []string) []string {
 	t.Helper()
@@ -108,7 +114,7 @@ func (s *Share) Mount(t testing.TB, user ADObject) *smb2.Share {
 }
 
 func (s *Share) mount(user string) (*smb2.Share, net.Conn, error) {
-	conn, err := net.Dial("tcp", SambaSMB)
+	conn, err := net.Dial("tcp", s.domain.smbAddress)
 	if err != nil {
 		return nil, nil, err
 	}

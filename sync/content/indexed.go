@@ -34,6 +34,8 @@ func (was indexed) actionFor(o *observation, narrowest func(old, next *tokens) *
 		return noAction, nil
 	case was.content == o.content:
 		return setTokens, o.tokens
+	case isHidden && o.document.Offline && was.access == o.tokens.fingerprint:
+		return setTokens, o.tokens // The text that is kept returns to the readers that it had.
 	case isHidden:
 		return noAction, nil
 	case was.tokens == nil:
@@ -57,7 +59,26 @@ func (was indexed) needsText(o *observation) bool {
 	if o.state != listed {
 		return false
 	}
+	if o.document.Offline {
+		return was.needsName(o)
+	}
 	return !was.exists() || was.content != o.content || was.is(flagRetry) && !o.wasRead
+}
+
+// needsName reports whether an offline document has to be written by name. That replaces old text
+// only if the text is hidden, and it cannot be told who may see it.
+func (was indexed) needsName(o *observation) bool {
+	if !was.exists() {
+		return true
+	}
+	hasNoText := was.is(flagRetry)
+	readersUnknown := was.is(flagHidden) && was.access != o.tokens.fingerprint
+	return was.content != o.content && (hasNoText || readersUnknown)
+}
+
+// keepsOldText reports whether the index goes on holding an earlier version of an offline document.
+func (was indexed) keepsOldText(o *observation) bool {
+	return o.state == listed && o.document.Offline && was.content != o.content && !was.needsName(o)
 }
 
 // agreesWith reports whether the index holds just what was observed.

@@ -63,3 +63,37 @@ func TestWhatIsWrittenBeforeADocumentIsRead(t *testing.T) {
 		}
 	}
 }
+
+func TestWhatIsWrittenForAnOfflineDocument(t *testing.T) {
+	const oldText, newText = 1, 2
+	staff := anyOf("staff")
+	both := anyOf("staff", "board")
+	stored := func(with *tokens, flags uint32) indexed {
+		return indexed{entry: entry{term: 1, content: oldText, access: with.fingerprint, flags: flags}, tokens: with}
+	}
+	for name, c := range map[string]struct {
+		was        indexed
+		content    int64
+		tokens     *tokens
+		wantTokens *tokens
+		wantName   bool
+	}{
+		"new":                            {indexed{}, newText, staff, nil, true},
+		"wider":                          {stored(staff, 0), oldText, both, both, false},
+		"changed":                        {stored(staff, 0), newText, staff, nil, false},
+		"changed and narrower":           {stored(both, 0), newText, staff, staff, false},
+		"changed and wider":              {stored(staff, 0), newText, both, nil, false},
+		"known by name":                  {stored(staff, flagRetry), oldText, staff, nil, false},
+		"known by name, and changed":     {stored(staff, flagRetry), newText, staff, nil, true},
+		"hidden, changed, same readers":  {stored(staff, flagHidden), newText, staff, staff, false},
+		"hidden, changed, other readers": {stored(staff, flagHidden), newText, both, nil, true},
+	} {
+		p := &pass{session: &Session{}, job: &job{compiler: newCompiler(nil, newLedger(nil, "docs", nil))}}
+		seen := &observation{content: c.content, tokens: c.tokens}
+		seen.document.Offline = true
+		_, written := c.was.actionFor(seen, p.narrowest)
+		if written != c.wantTokens || c.was.needsText(seen) != c.wantName {
+			t.Errorf("%s: tokens %v, written by name: %t", name, written, c.was.needsText(seen))
+		}
+	}
+}

@@ -120,6 +120,9 @@ func (p *pass) observe(ctx context.Context, o *observation) error {
 		if was.needsOldTokens(o) {
 			was.tokens = p.oldTokens(ctx, o, was)
 		}
+		if p.withholdsNewReaders(o, was) {
+			continue
+		}
 		if p.job.request.DryRun {
 			p.rehearse(o, was)
 			return nil
@@ -129,6 +132,26 @@ func (p *pass) observe(ctx context.Context, o *observation) error {
 			return err
 		}
 	}
+}
+
+// withholdsNewReaders gives an offline document's observation the stored tokens, if the text that is
+// kept is of another version and its readers have only grown. That can last for many runs, none of
+// which may retire the stored policy, or count the document as being opened.
+func (p *pass) withholdsNewReaders(o *observation, was indexed) bool {
+	differ := was.visible() && was.tokens != nil && was.tokens.fingerprint != o.tokens.fingerprint
+	if !differ || !was.keepsOldText(o) {
+		return false
+	}
+	readership := &p.session.readership
+	if p.counts && !readership.within(o.tokens, was.tokens) {
+		p.job.tally.Warn(o.id, "it is offline and may have changed, so new readers find it only once it is back online")
+	}
+	if !readership.within(was.tokens, o.tokens) {
+		return false
+	}
+	o.tokens = was.tokens
+	p.job.compiler.use(o.tokens)
+	return true
 }
 
 func (p *pass) oldTokens(ctx context.Context, o *observation, was indexed) *tokens {

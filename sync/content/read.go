@@ -110,6 +110,11 @@ func (s *Session) read(ctx context.Context, o *observation) reading {
 	r := reading{opened: observation{pass: o.pass, document: o.document, content: o.content, tokens: o.tokens}}
 	s.mu.Unlock()
 
+	if r.opened.document.Offline {
+		r.text = newText(o, &r.opened).byName()
+		r.warnings = []string{"it is offline, so it is indexed by name only until it is back online"}
+		return r
+	}
 	content, extracted, err := s.open(ctx, r.opened.document)
 	if content.Document.ID == o.id {
 		r.opened.describe(content.Document)
@@ -275,7 +280,7 @@ func (q *quickReads) suits(o *observation, was indexed) bool {
 	stillQuick := time.Duration(q.took.Load()) < allowance+each*time.Duration(q.made.Load())
 	d := &o.document
 	isSimple := d.Cheap && (d.Path == "" || isPlainText(d.Path)) && o.pass.session.source.Config.Index.Pipeline == ""
-	return o.state == listed && was.exists() && isSimple && stillQuick
+	return o.state == listed && was.exists() && !d.Offline && isSimple && stillQuick
 }
 
 func isPlainText(name string) bool {
