@@ -30,7 +30,8 @@ func (c *cli) checkCommand() *cobra.Command {
 
 func (c *cli) check(ctx context.Context, a *app.App) error {
 	report := check.Report{OK: true, Warnings: warnings(a)}
-	engine, clusterErr := checkCluster(ctx, a)
+	inspection := &store.Inspection{Store: a.Store}
+	engine, clusterErr := checkCluster(ctx, a, inspection)
 	report.Note("cluster", engine, clusterErr)
 	for _, name := range slices.Sorted(maps.Keys(a.Catalog.Directories)) {
 		report.Note("directories."+name, a.Config.Directories[name].Type, a.Catalog.Directories[name].Directory.Check(ctx))
@@ -38,10 +39,11 @@ func (c *cli) check(ctx context.Context, a *app.App) error {
 	for _, name := range a.Config.SourceNames() {
 		err := a.Catalog.Sources[name].Connector.Check(ctx)
 		if clusterErr == nil {
-			err = errors.Join(err, checkIndexes(ctx, a, name), a.Store.CheckPipeline(ctx, name, a.Config.Sources[name].Index.Pipeline))
+			err = errors.Join(err, checkIndexes(ctx, a, inspection, name), a.Store.CheckPipeline(ctx, name, a.Config.Sources[name].Index.Pipeline))
 		}
 		report.Note("sources."+name, a.Config.Sources[name].Type, err)
 	}
+	report.Warnings = append(report.Warnings, inspection.Warnings...)
 	return c.printReport(report)
 }
 
@@ -72,7 +74,7 @@ func (c *cli) printReport(report check.Report) error {
 	return err
 }
 
-func checkCluster(ctx context.Context, a *app.App) (string, error) {
+func checkCluster(ctx context.Context, a *app.App, inspection *store.Inspection) (string, error) {
 	info, err := a.Store.Cluster.Info(ctx)
 	if err != nil {
 		return "", err
@@ -83,17 +85,17 @@ func checkCluster(ctx context.Context, a *app.App) (string, error) {
 		return "", err
 	}
 	for _, index := range a.Store.Names.Shared() {
-		err = errors.Join(err, a.Store.CheckRights(ctx, index))
+		err = errors.Join(err, inspection.Shared(ctx, index))
 	}
 	return info.Product + " " + info.Version, err
 }
 
-func checkIndexes(ctx context.Context, a *app.App, source string) (err error) {
+func checkIndexes(ctx context.Context, a *app.App, inspection *store.Inspection, source string) (err error) {
 	for _, kind := range []store.Kind{store.KindContent, store.KindAccess} {
 		if _, locateErr := a.Store.Locate(ctx, kind, source); locateErr != nil {
 			err = errors.Join(err, locateErr)
 		} else {
-			err = errors.Join(err, a.Store.CheckRights(ctx, a.Store.Names.Side(kind, source)))
+			err = errors.Join(err, inspection.Source(ctx, kind, source, a.Config.Sources[source].Index))
 		}
 	}
 	return err

@@ -92,6 +92,9 @@ func (m *Manager) access(key Key, standings []standing, refusals store.Refusals,
 		if key.Service == "" || !refusal.PeopleOnly {
 			entry.Stopped = cmp.Or(refusal.Reason, entry.Stopped)
 		}
+		if s.closed != "" {
+			entry.Stopped = store.Closed(s.closed)
+		}
 		if key.describes(s.source, s.doc) {
 			if entry.Stopped == "" {
 				entry.Tokens = s.doc.TokensAt(until)

@@ -30,6 +30,8 @@ type standing struct {
 	state  store.SourceState
 	// doc is nil for a service, and if there is none.
 	doc *store.AccessDocument
+	// closed names the source's access-control index if that is closed.
+	closed string
 }
 
 // read returns nil for a key that is unknown or has ended. For a key that was used before, its
@@ -108,7 +110,11 @@ func (m *Manager) refs(key Key) (refs []cluster.Ref) {
 	if key.Service != "" {
 		return refs
 	}
-	return append(refs, m.accessRefs(key.User, sources)...)
+	for _, ref := range m.accessRefs(key.User, sources) {
+		ref.MayBeClosed = true
+		refs = append(refs, ref)
+	}
+	return refs
 }
 
 // standings decodes the documents that refs named.
@@ -123,7 +129,11 @@ func (m *Manager) standings(key Key, docs []cluster.Doc) ([]standing, error) {
 			}
 		}
 		if key.Service == "" {
-			all[i].doc = accessDocument(docs[len(sources)+i])
+			stored := docs[len(sources)+i]
+			all[i].doc = accessDocument(stored)
+			if stored.Closed {
+				all[i].closed = m.store.Names.Access(source)
+			}
 		}
 	}
 	return all, nil

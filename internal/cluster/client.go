@@ -14,6 +14,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-retryablehttp"
@@ -28,6 +29,8 @@ type Client struct {
 	nodes *nodes
 	retry *retryablehttp.Client
 	log   *zap.Logger
+	// lacksPrimaries is set once the cluster has refused the preference Primaries.
+	lacksPrimaries atomic.Bool
 }
 
 // New does no I/O apart from reading the certificates to trust.

@@ -28,10 +28,25 @@ func Incarnation(settings json.RawMessage) string {
 	return uuid + "/" + history
 }
 
+// Closed reports whether an index with these settings is closed. The cluster adds the setting when it
+// closes an index, and removes it on opening. Asking for the state itself would need a further right.
+func Closed(settings json.RawMessage) bool {
+	return gjson.GetBytes(settings, "index.verified_before_close").Bool()
+}
+
+// CopiesSegments reports whether an index with these settings has segment replication, as every
+// index in a remote store does. Its replicas lag behind a refresh.
+func CopiesSegments(settings json.RawMessage) bool {
+	return strings.EqualFold(gjson.GetBytes(settings, "index.replication.type").Str, "segment")
+}
+
 // Describe returns, by their own names, the indexes that some names or patterns lead to. Of the
-// settings it reads the Incarnation, and of the mappings the given paths.
+// settings it reads the few that aclsync goes by, and of the mappings the given paths.
 func (c *Client) Describe(ctx context.Context, names []string, mappingPaths ...string) (map[string]Description, error) {
 	paths := []string{"*.aliases", "*.settings.index.uuid", "*.settings.index.history"}
+	for _, setting := range []string{"verified_before_close", "replication", "max_result_window", "default_pipeline", "final_pipeline"} {
+		paths = append(paths, "*.settings.index."+setting)
+	}
 	for _, path := range mappingPaths {
 		paths = append(paths, "*.mappings."+path)
 	}

@@ -31,6 +31,8 @@ type Ref struct {
 	ID    string `json:"_id"`
 	// Only limits the fields that come back.
 	Only []string `json:"_source,omitempty"`
+	// MayBeClosed has a closed index answered with Doc.Closed, in place of failing the call.
+	MayBeClosed bool `json:"-"`
 }
 
 // A Doc is the answer to a get.
@@ -38,6 +40,8 @@ type Doc struct {
 	Version
 	Found  bool            `json:"found"`
 	Source json.RawMessage `json:"_source"`
+	// Closed says that the index is closed, so nothing is known of the document.
+	Closed bool `json:"-"`
 }
 
 // MultiGet reads documents in real time, and answers in the order asked. A missing index counts
@@ -74,6 +78,10 @@ func (c *Client) multiGet(ctx context.Context, refs []Ref) ([]Doc, *Error, error
 	}
 	docs := make([]Doc, len(refs))
 	for i, doc := range answer.Docs {
+		if doc.Error != nil && IsClosed(doc.Error) && refs[i].MayBeClosed {
+			docs[i].Closed = true
+			continue
+		}
 		if doc.Error != nil && !IsNoIndex(doc.Error) {
 			return nil, doc.Error, nil
 		}

@@ -173,3 +173,24 @@ func TestScan(t *testing.T) {
 	lose.Store(true)
 	check(ScanAll(ctx, c, Search{Index: index}, fromSource))
 }
+
+func TestTopGoesBeyondASmallResultWindow(t *testing.T) {
+	c, index, _ := newIndex(t, 2)
+	ctx := t.Context()
+	testbed.OpenSearch(t).Must(t, http.MethodPut, "/"+index+"/_settings", `{"max_result_window": 3}`)
+	var ops []Op
+	for n := range 10 {
+		ops = append(ops, Op{ID: fmt.Sprint(n), Body: fmt.Appendf(nil, `{"n": %d}`, n)})
+	}
+	must(t, c.BulkAll(ctx, index, ops, nil))
+	must(t, c.Refresh(ctx, index))
+	hits, total, err := Top[numbered](ctx, c, Search{Index: index, Newest: "n", CountUpTo: 100}, 7)
+	must(t, err)
+	var got []int
+	for _, hit := range hits {
+		got = append(got, hit.Source.N)
+	}
+	if total != 10 || !slices.Equal(got, []int{9, 8, 7, 6, 5, 4, 3}) {
+		t.Errorf("got %v of %d", got, total)
+	}
+}

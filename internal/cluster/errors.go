@@ -11,6 +11,8 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"github.com/tidwall/gjson"
 )
 
 // An Error is the cluster's refusal of a request, or of one item in it.
@@ -49,7 +51,35 @@ func IsNoIndex(err error) bool {
 	return ok && e.Type == "index_not_found_exception"
 }
 
+// IsClosed reports whether err says that an index is closed.
+func IsClosed(err error) bool {
+	e, ok := errors.AsType[*Error](err)
+	return ok && e.Type == "index_closed_exception"
+}
+
+// maxMessage bounds what is repeated of a message from the service in front of the engine.
+const maxMessage = 300
+
+// frontMessage returns the cause that Amazon OpenSearch Service gives when it refuses a request
+// itself. Only the first line is kept: after it, a complaint about a signature quotes the request's
+// headers, the session token among them.
+func frontMessage(body []byte) string {
+	var answer struct{ Message string }
+	if json.Unmarshal(body, &answer) != nil {
+		return ""
+	}
+	line, _, _ := strings.Cut(answer.Message, "\n")
+	line, _, _ = strings.Cut(line, "Authorization")
+	return strings.TrimSpace(line[:min(len(line), maxMessage)])
+}
+
 func (c *Client) refusal(status int, body []byte) *Error {
+	message := frontMessage(body)
+	denied := status == http.StatusUnauthorized || status == http.StatusForbidden
+	isEnginesOwn := gjson.GetBytes(body, "error").IsObject()
+	if denied && message != "" && !isEnginesOwn {
+		return &Error{Status: status, Reason: fmt.Sprintf("the cluster at %s answered %d %s: %q", c.nodes, status, http.StatusText(status), message)}
+	}
 	if status == http.StatusUnauthorized {
 		return &Error{Status: status, Reason: fmt.Sprintf("the cluster at %s %s", c.nodes, c.nodes.login.refused)}
 	}

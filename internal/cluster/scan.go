@@ -24,12 +24,17 @@ func Scan[T any](ctx context.Context, c *Client, s Search, visit func(hit Hit[T]
 	if s.DocValues == nil {
 		size = 1000
 	}
+	return scanPages(ctx, c, s, size, visit)
+}
+
+// scanPages is Scan with pages of the given size, or of the largest that the index allows.
+func scanPages[T any](ctx context.Context, c *Client, s Search, size int, visit func(hit Hit[T], total int) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	once := func(req opensearchapi.Request) func() ([]byte, error) {
 		return sync.OnceValues(func() ([]byte, error) { return c.fetch(ctx, req) })
 	}
-	next := once(opensearchapi.SearchRequest{Index: []string{escape(s.Index)}, Body: jsonBody(s.body(size)), Scroll: scrollLife, FilterPath: pageFields})
+	next := func() ([]byte, error) { return c.search(ctx, s, size, opensearchapi.SearchRequest{Scroll: scrollLife}) }
 	var scrollID string
 	defer func() { c.endScroll(ctx, scrollID) }()
 	seen := 0
@@ -37,6 +42,11 @@ func Scan[T any](ctx context.Context, c *Client, s Search, visit func(hit Hit[T]
 	for seen != total {
 		var p page[T]
 		body, err := next()
+		window, tooLarge := SmallerWindow(err, size)
+		if tooLarge && total < 0 {
+			size = window
+			continue
+		}
 		if err == nil {
 			scrollID = gjson.GetBytes(body, "_scroll_id").Str
 			next = once(opensearchapi.ScrollRequest{Body: jsonBody(map[string]string{"scroll_id": scrollID}), Scroll: scrollLife, FilterPath: pageFields})

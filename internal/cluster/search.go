@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
 
 	"github.com/opensearch-project/opensearch-go/v2/opensearchapi"
 )
@@ -125,8 +126,13 @@ var pageFields = []string{"_scroll_id", "timed_out", "_shards", "hits.total", "h
 // Top returns up to size documents, and how many match in all. A failed shard fails it.
 func Top[T any](ctx context.Context, c *Client, s Search, size int) ([]Hit[T], int, error) {
 	var p page[T]
-	req := opensearchapi.SearchRequest{Index: []string{escape(s.Index)}, Body: jsonBody(s.body(size)), FilterPath: pageFields}
-	err := c.call(ctx, req, &p)
+	body, err := c.search(ctx, s, size, opensearchapi.SearchRequest{})
+	if window, tooLarge := SmallerWindow(err, size); tooLarge {
+		return topInPages[T](ctx, c, s, size, window)
+	}
+	if err == nil {
+		err = c.decode(http.StatusOK, body, &p)
+	}
 	if err == nil {
 		err = p.check()
 	}
@@ -134,6 +140,24 @@ func Top[T any](ctx context.Context, c *Client, s Search, size int) ([]Hit[T], i
 		return nil, 0, fmt.Errorf("search %s: %w", s.Index, err)
 	}
 	return p.Hits.Hits, p.Hits.Total.Value, nil
+}
+
+// topInPages is Top for an index that does not give so many documents at once.
+func topInPages[T any](ctx context.Context, c *Client, s Search, size, window int) (hits []Hit[T], total int, err error) {
+	enough := errors.New("enough documents")
+	s.CountUpTo = 0 // A scroll has to count everything.
+	err = scanPages(ctx, c, s, window, func(hit Hit[T], matches int) error {
+		hits = append(hits, hit)
+		total = matches
+		if len(hits) == size {
+			return enough
+		}
+		return nil
+	})
+	if err != nil && !errors.Is(err, enough) {
+		return nil, 0, err
+	}
+	return hits, total, nil
 }
 
 // Count returns how many documents match.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -161,6 +162,16 @@ func (l *Explainer) Finds(ctx context.Context, access *keys.Access, source strin
 	}
 	body := cluster.Query{"size": len(ids), "_source": false, "query": cluster.Query{"ids": cluster.Query{"values": ids}}}
 	answer, err := l.send(ctx, access, cluster.Path(l.Store.Names.Content(source), "_search"), body)
+	if window, tooMany := cluster.SmallerWindow(err, len(ids)); tooMany {
+		for some := range slices.Chunk(ids, window) {
+			found, err := l.Finds(ctx, access, source, some)
+			if err != nil {
+				return nil, err
+			}
+			maps.Copy(finds, found)
+		}
+		return finds, nil
+	}
 	if err != nil {
 		return nil, fmt.Errorf("search as %s: %w", access.Key.User, err)
 	}

@@ -27,6 +27,11 @@ type index struct {
 	restored bool
 	// bookkept says that it has held synced documents, whether or not it is marked.
 	bookkept bool
+	closed   bool
+	// lagging says that its replicas may show what its primaries no longer do.
+	lagging bool
+	// flaw is store.Flaw, worked out when a search first needs it.
+	flaw func() string
 	// mapping is parsed when a search first needs it.
 	mapping       func() (*query.Mapping, error)
 	defaultFields []string
@@ -65,6 +70,9 @@ func readIndexes(ctx context.Context, s *store.Store, name string) ([]*index, er
 		x.mark, _ = store.ParseMark(json.RawMessage(gjson.GetBytes(described.Mappings, "_meta").Raw))
 		x.restored = !x.mark.Accepts(cluster.Incarnation(described.Settings))
 		x.bookkept = gjson.GetBytes(described.Mappings, "properties."+store.BookkeepingField).Exists()
+		x.closed = cluster.Closed(described.Settings)
+		x.lagging = cluster.CopiesSegments(described.Settings)
+		x.flaw = sync.OnceValue(func() string { return store.Flaw(described.Mappings) })
 		x.mapping = sync.OnceValues(func() (*query.Mapping, error) { return query.ParseMapping(described.Mappings) })
 		for _, field := range gjson.GetBytes(described.Settings, "index.query.default_field").Array() {
 			x.defaultFields = append(x.defaultFields, field.String())

@@ -175,6 +175,9 @@ func (c *call) selectPattern(selected selection, pattern string) error {
 // index, whose permission tokens no sync keeps up to date, or an index that is denied under its own
 // name but not under an alias.
 func (c *call) fitsPatterns(x *index) bool {
+	if x.closed && !x.marked() && c.use == toRead {
+		return false // The cluster's own patterns leave it out too.
+	}
 	isCopy := x.marked() && !x.goesBy(c.store.Names.Content(x.mark.Source))
 	if isCopy && c.personal() {
 		return false

@@ -2,7 +2,10 @@ package gateway
 
 import (
 	"errors"
+	"maps"
 	"net/http"
+	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -171,7 +174,22 @@ func (c *call) render(s *query.Search) (*query.Rendered, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.Render(query.NewScope(indexes))
+	rendered, err := s.Render(query.NewScope(indexes))
+	if err != nil {
+		return nil, err
+	}
+	// A replica that lags would show a person what a sync has already reported as revoked.
+	mayLag := slices.ContainsFunc(indexes, func(view query.Index) bool {
+		x := selected[view.Name]
+		return x.marked() && x.lagging
+	})
+	if mayLag && c.personal() {
+		params := url.Values{}
+		maps.Copy(params, rendered.Params)
+		params.Set("preference", cluster.Primaries)
+		rendered.Params = params
+	}
+	return rendered, nil
 }
 
 // measure refuses a search whose histograms would have too many empty buckets. It asks the cluster

@@ -21,6 +21,10 @@ func (c *call) whyNotServed(x *index, mapping *query.Mapping) string {
 	} else if mapping.TypeOf(store.TokenField) != "keyword" {
 		// Analysed as text, one token would match parts of others.
 		why = fmt.Sprintf("index %s does not map its tokens as keywords", x.name)
+	} else if x.flaw() != "" {
+		why = store.Unfit(x.name, x.flaw())
+	} else if x.closed {
+		why = store.Closed(x.name)
 	} else if why == "" && x.restored && c.personal() {
 		why = store.NotAccepted(x.name)
 	} else if why == "" && foldersMatchedByID(c.access.Sources[source].Fences, mapping) > store.MaxFences {

@@ -178,7 +178,7 @@ func (r Reader) Read(ctx context.Context, names []string, runs int) (Report, err
 		for _, kind := range store.Kinds {
 			side := report.Sources[i].Side(kind)
 			side.Indexed, err = s.Cluster.Count(ctx, s.Names.Side(kind, name), nil)
-			if err != nil && !cluster.IsNoIndex(err) {
+			if err != nil && !cluster.IsNoIndex(err) && !cluster.IsClosed(err) {
 				return report, err
 			}
 			side.Runs, err = run.History(ctx, s, name, kind, false, runs)

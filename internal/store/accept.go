@@ -176,7 +176,7 @@ func (c *cover) claim(ctx context.Context) error {
 	if c.kind == KindContent {
 		options.Custom = c.options.Source.Index
 	}
-	_, err := c.store.Claim(ctx, c.kind, c.source, options)
+	_, err := c.store.own(ctx, c.kind, c.source, options)
 	return err
 }
 

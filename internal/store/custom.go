@@ -12,6 +12,8 @@ import (
 type customDefinition struct {
 	Settings config.JSONObject `json:"settings"`
 	Mappings config.JSONObject `json:"mappings"`
+	// theirs are the operator's settings.
+	theirs config.JSONObject
 }
 
 // with adds the operator's settings and mappings. Anything of the wrong shape is passed on, so that
@@ -24,9 +26,10 @@ func (d definition) with(custom config.Index) customDefinition {
 		flatten(theirs, key, value)
 	}
 	if theirs["index.number_of_replicas"] != nil {
-		delete(out.Settings, "index.auto_expand_replicas")
+		delete(out.Settings, replicasSetting)
 	}
 	maps.Copy(out.Settings, theirs)
+	out.theirs = theirs
 
 	ours, _ := json.Marshal(d.Mappings)
 	_ = json.Unmarshal(ours, &out.Mappings)

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/aclsync/aclsync/config"
 )
 
 const (
@@ -42,6 +44,11 @@ func (s *Store) Prepare(ctx context.Context) error {
 	v, err := s.surveyOwn(ctx)
 	if err != nil {
 		return err
+	}
+	for _, name := range s.Names.Shared() {
+		if x := v.indexes[name]; x.flaw != "" && name != s.Names.Runs() {
+			return x.unfit()
+		}
 	}
 	var making errgroup.Group
 	for _, name := range v.unprepared() {
@@ -110,13 +117,16 @@ func (s *Store) makeOwn(ctx context.Context, name string, d definition) (sightin
 		if err := s.Names.CheckOwner(x.name, x.mark); err != nil {
 			return x, err
 		}
+		if x.flaw != "" {
+			return x, x.unfit()
+		}
 		if x.exists() && !x.guessed {
 			return x, s.setMark(ctx, x, v.ownMark(name, x, d.Mappings.Meta["aclsync"]))
 		}
 		if x.exists() && x.name != name {
 			return x, fmt.Errorf("%s is an alias of %s, which aclsync did not create; remove the alias", name, x.name)
 		}
-		err = s.create(ctx, name, d, x.exists())
+		err = s.create(ctx, name, d.with(config.Index{}), x.exists())
 		if err != nil {
 			return x, err
 		}
@@ -127,14 +137,14 @@ func (s *Store) makeOwn(ctx context.Context, name string, d definition) (sightin
 var errKeepsComingBack = errors.New("something keeps making it again without aclsync's mappings")
 
 // create makes an index, and with replace first deletes the one that has its name.
-func (s *Store) create(ctx context.Context, name string, definition any, replace bool) error {
+func (s *Store) create(ctx context.Context, name string, d customDefinition, replace bool) error {
 	if replace {
 		err := s.Cluster.DeleteIndex(ctx, name)
 		if err != nil {
 			return fmt.Errorf("delete %s, whose mappings the cluster guessed: %w", name, err)
 		}
 	}
-	err := s.Cluster.CreateIndex(ctx, name, definition)
+	_, err := s.createFitted(ctx, name, d)
 	if err != nil {
 		return fmt.Errorf("create %s: %w", name, err)
 	}

@@ -87,6 +87,19 @@ func (v Survey) refusal(source string) Refusal {
 		}
 	}
 	var refusal Refusal
+	content, _ := v.side(source, KindContent)
+	access, _ := v.side(source, KindAccess)
+	for _, x := range []sighting{content, access, v.indexes[v.names.State()]} {
+		if x.flaw != "" {
+			return Refusal{Reason: Unfit(x.name, x.flaw)}
+		}
+	}
+	if content.closed {
+		return Refusal{Reason: Closed(content.name)}
+	}
+	if access.closed {
+		refusal = Refusal{Reason: Closed(access.name), PeopleOnly: true}
+	}
 	for _, kind := range Kinds {
 		x, ours := v.side(source, kind)
 		switch {

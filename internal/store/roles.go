@@ -52,6 +52,8 @@ func (n RoleNeeds) Covered() []string {
 
 var (
 	clusterActions = []string{"cluster:monitor/health", "cluster:monitor/nodes/info", "cluster:admin/ingest/pipeline/get", "cluster:admin/ingest/pipeline/simulate"}
+	// Only `aclsync check` uses these, and it does without them.
+	templateActions = []string{"indices:admin/template/get", "indices:admin/index_template/get", "indices:admin/index_template/simulate_index"}
 	// OpenSearch asks for these on the cluster, as well as on each index that they turn out to name.
 	compositeActions = []string{"indices:data/read/mget", "indices:data/read/msearch", "indices:data/read/scroll", "indices:data/read/scroll/clear", "indices:data/write/bulk"}
 
@@ -59,7 +61,7 @@ var (
 	writeActions = slices.Concat(readActions, []string{
 		"indices:admin/create", "indices:admin/mapping/put", "indices:admin/mapping/auto_put", "indices:admin/refresh*", "indices:data/write/*",
 	})
-	syncActions = slices.Concat(writeActions, []string{"indices:admin/delete"})
+	syncActions = slices.Concat(writeActions, []string{"indices:admin/delete", "indices:monitor/stats"})
 	// A key that writes may name a new index, and give it aliases.
 	keyWriteActions = slices.Concat(writeActions, []string{"indices:admin/aliases", "indices:admin/auto_create"})
 	adminActions    = []string{"indices:*"}
@@ -140,7 +142,7 @@ type elasticsearchIndexes struct {
 // AccountRole returns the least-privilege role for aclsync's own account.
 func AccountRole(name string, n RoleNeeds) ClusterRole {
 	if !n.Elasticsearch {
-		role := openSearchRole{Cluster: slices.Concat(clusterActions, compositeActions)}
+		role := openSearchRole{Cluster: slices.Concat(clusterActions, templateActions, compositeActions)}
 		for _, r := range n.reaches() {
 			role.Indexes = append(role.Indexes, openSearchIndexes{Patterns: r.patterns, Actions: r.actions})
 		}
@@ -149,7 +151,7 @@ func AccountRole(name string, n RoleNeeds) ClusterRole {
 		}
 		return role.named(name)
 	}
-	role := elasticsearchRole{Cluster: slices.Clone(clusterActions)}
+	role := elasticsearchRole{Cluster: slices.Concat(clusterActions, templateActions)}
 	if n.NativeKeys {
 		role.Cluster = append(role.Cluster, "manage_own_api_key")
 	}

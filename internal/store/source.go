@@ -58,8 +58,17 @@ type ClaimOptions struct {
 
 // Claim makes sure that a source's index exists and is ours. It reports whether it does. Without an
 // error that is always true, unless OnlyLook is set. An index that a write made with guessed mappings,
-// after ours was deleted, is replaced.
+// after ours was deleted, is replaced. One that has a Flaw is refused.
 func (s *Store) Claim(ctx context.Context, kind Kind, source string, options ClaimOptions) (bool, error) {
+	exists, err := s.own(ctx, kind, source, options)
+	if err != nil || !exists {
+		return exists, err
+	}
+	return true, s.checkFit(ctx, kind, source)
+}
+
+// own is Claim, whatever the index's mappings have become.
+func (s *Store) own(ctx context.Context, kind Kind, source string, options ClaimOptions) (bool, error) {
 	index, err := s.Locate(ctx, kind, source)
 	foreign := errors.Is(err, ErrForeign)
 	if index != "" || err != nil && !foreign {

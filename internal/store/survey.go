@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -24,7 +25,13 @@ type sighting struct {
 	guessed bool
 	// bookkept says that it maps BookkeepingField, and so has held documents of ours.
 	bookkept bool
+	// flaw is the Flaw of an index that is marked.
+	flaw     string
+	closed   bool
+	settings json.RawMessage
 }
+
+func (x sighting) unfit() error { return errors.New(Unfit(x.name, x.flaw)) }
 
 func (x sighting) exists() bool { return x.name != "" }
 
@@ -47,6 +54,11 @@ func sight(name string, d cluster.Description) sighting {
 	// Each of our definitions turns dynamic mapping off in one of these two places.
 	defined := gjson.GetBytes(d.Mappings, "dynamic").String() == "false" || bookkeeping.Get("dynamic").String() == "false"
 	x.guessed = !x.marked() && !defined
+	x.settings = d.Settings
+	x.closed = cluster.Closed(d.Settings)
+	if x.marked() {
+		x.flaw = Flaw(d.Mappings)
+	}
 	return x
 }
 
@@ -76,7 +88,7 @@ func (s *Store) Survey(ctx context.Context, sources []string) (Survey, error) {
 }
 
 func (s *Store) survey(ctx context.Context, names ...string) (Survey, error) {
-	described, err := s.Cluster.Describe(ctx, names, "_meta", "dynamic", "properties."+BookkeepingField)
+	described, err := s.Cluster.Describe(ctx, names, append([]string{"_meta", "dynamic"}, fitPaths...)...)
 	if err != nil {
 		return Survey{}, fmt.Errorf("look at aclsync's indexes: %w", err)
 	}

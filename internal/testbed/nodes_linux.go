@@ -22,6 +22,7 @@ type Node struct {
 const nodeSettings = `cluster.name: c%[1]s
 node.name: n%[2]d
 node.roles: [%[3]s]
+node.attr.zone: %[7]c
 path.data: %[4]s/data
 path.logs: %[4]s/logs
 path.repo: %[4]s/snapshots
@@ -36,7 +37,8 @@ plugins.security.disabled: true
 
 // Nodes starts a cluster from the installation of the shared node, without security. Only the
 // first node can be its manager, so the cluster outlives any other. It needs root. A single
-// node can keep snapshots in a repository with a relative location.
+// node can keep snapshots in a repository with a relative location. The nodes are in the zones a, b
+// and so on.
 func Nodes(t testing.TB, count int) []*Node {
 	t.Helper()
 	RequireRoot(t)
@@ -59,7 +61,7 @@ func Nodes(t testing.TB, count int) []*Node {
 			n.home, n.java = original.Settings.Path.Home, filepath.Dir(filepath.Dir(java))
 		}
 		succeed(t, os.CopyFS(n.dir+"/config", os.DirFS(n.home+"/config")))
-		succeed(t, os.WriteFile(n.dir+"/config/opensearch.yml", fmt.Appendf(nil, nodeSettings, managerPort, i, roles, n.dir, port, transport), 0o644))
+		succeed(t, os.WriteFile(n.dir+"/config/opensearch.yml", fmt.Appendf(nil, nodeSettings, managerPort, i, roles, n.dir, port, transport, 'a'+rune(i)), 0o644))
 		succeed(t, exec.Command("chown", "-R", "nobody", n.dir).Run())
 		nodes[i], n.URL = n, "http://127.0.0.1:"+port
 		t.Cleanup(n.Kill)
