@@ -7,7 +7,7 @@ TEST_PORT ?= 19200
 ENGINE_PACKAGES := java=default-jre-headless mvn=maven unzip=unzip curl=curl openssl=openssl
 DEMO_PACKAGES := $(ENGINE_PACKAGES) slapd=slapd ldapmodify=ldap-utils setfacl=acl
 TEST_PACKAGES := $(DEMO_PACKAGES) gcc=gcc,libc6-dev git=git npm=npm rpm=rpm javac=default-jdk-headless python3=python3,python3-venv pip3=python3-pip \
-	samba=samba,samba-ad-dc,samba-ad-provision,samba-dsdb-modules,samba-vfs-modules,winbind smbclient=smbclient \
+	samba=samba,samba-ad-dc,samba-ad-provision,samba-dsdb-modules,samba-vfs-modules,winbind smbclient=smbclient ns-slapd=389-ds-base \
 	pdftotext=poppler-utils chromium=chromium ps=procps pg_ctlcluster=postgresql mariadbd=mariadb-server-core mariadb=mariadb-client-core
 
 # One way of compiling for everything but the race detector, so that nothing is compiled twice.

@@ -9,8 +9,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	goldap "github.com/go-ldap/ldap/v3"
-
 	"github.com/aclsync/aclsync/connectors"
 	"github.com/aclsync/aclsync/identity"
 )
@@ -86,21 +84,19 @@ func (s *session) accountsWithIDs(ctx context.Context, ids []string) (*reading, 
 	q.ignoreReferrals = true
 	var err error
 	f.accounts, err = search(ctx, s, q, f.account)
-	return f.reading, err
+	if err != nil {
+		return nil, err
+	}
+	return f.reading, f.applyDisabledFilter(ctx, s, false)
 }
 
 // checkLookUp makes sure that a search by id finds some account that exists. Where ids are hidden
 // from us or cannot be searched for, everybody would look deleted.
 func (s *session) checkLookUp(ctx context.Context) error {
 	q := s.schema.userQuery()
-	e, err := s.firstEntry(ctx, &goldap.SearchRequest{
-		BaseDN:     q.base,
-		Scope:      goldap.ScopeWholeSubtree,
-		SizeLimit:  1,
-		Filter:     "(&(" + s.schema.Attributes.Login + "=*)" + q.filter + ")",
-		Attributes: q.attributes,
-		Controls:   q.controls,
-	})
+	withLogin := q
+	withLogin.filter = "(&(" + s.schema.Attributes.Login + "=*)" + q.filter + ")"
+	e, err := s.anyEntry(ctx, withLogin)
 	if err != nil {
 		return fmt.Errorf("read an account from %s: %w", s.URL, err)
 	}

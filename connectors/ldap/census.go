@@ -21,8 +21,8 @@ type censusEntry struct {
 
 func censusEntryOf(a *account) censusEntry {
 	names := []digest{byName(a.user.Email)}
-	for _, login := range a.logins {
-		names = append(names, byName(login))
+	for _, name := range slices.Concat(a.logins, a.user.OtherEmails) {
+		names = append(names, byName(name))
 	}
 	slices.Sort(names)
 	return censusEntry{digestOf([2]string{a.user.StableID, string(a.name.link)}), slices.Compact(names)}

@@ -19,15 +19,17 @@ import (
 type settings struct {
 	// URL is the server, as ldaps://HOST[:PORT] or ldap://HOST[:PORT].
 	URL string `yaml:"url"`
-	// StartTLS encrypts an ldap:// connection before signing in, or fails. Setting ca_file turns it on.
+	// StartTLS encrypts an ldap:// connection before signing in, or fails. Setting ca_file or client_certificate turns it on.
 	StartTLS bool `yaml:"start_tls"`
 	// CAFile holds the PEM certificates to trust, in place of the system's.
 	CAFile config.Path `yaml:"ca_file"`
 	// BindDN is the account to sign in as. Active Directory also takes name@domain and DOMAIN\name.
-	// Without it the directory is read anonymously.
+	// Without it or client_certificate the directory is read anonymously.
 	BindDN string `yaml:"bind_dn"`
 	// Password is that of bind_dn.
 	Password config.Secret `yaml:"password"`
+	// ClientCertificate is presented to a server that asks for one. Without bind_dn, it signs in.
+	ClientCertificate *config.TLS `yaml:"client_certificate"`
 
 	// BaseDN is the subtree to read.
 	BaseDN string `yaml:"base_dn"`
@@ -39,6 +41,8 @@ type settings struct {
 	UserFilter string `yaml:"user_filter"`
 	// GroupFilter says which entries are groups. In Active Directory the default is every security group.
 	GroupFilter string `yaml:"group_filter"`
+	// DisabledFilter says which people are disabled, besides those whose lock or expiry aclsync knows.
+	DisabledFilter string `yaml:"disabled_filter"`
 	// Attributes says where each fact is kept. An attribute set to "" is not read.
 	Attributes attributes `yaml:"attributes"`
 	// IgnoreReferrals lets a listing be complete although part of the tree is on another server.
@@ -57,6 +61,8 @@ type settings struct {
 
 	// domain is set in the copy that a session makes for an Active Directory server.
 	domain *domain
+	// dirsrv is set in the copy that a session makes for a 389 Directory Server.
+	dirsrv *dirsrv
 }
 
 // attributes says where each fact is kept. An empty name is not read.
@@ -123,7 +129,11 @@ func (s *settings) Validate(check *config.Checker) {
 			check.Fault(key, "want a distinguished name such as dc=example,dc=com")
 		}
 	}
-	for key, filter := range map[string]*string{"user_filter": &s.UserFilter, "group_filter": &s.GroupFilter} {
+	filters := map[string]*string{"user_filter": &s.UserFilter, "group_filter": &s.GroupFilter}
+	if s.DisabledFilter != "" {
+		filters["disabled_filter"] = &s.DisabledFilter
+	}
+	for key, filter := range filters {
 		*filter = strings.TrimSpace(*filter) // A YAML block ends in a line break.
 		if _, err := goldap.CompileFilter(*filter); err != nil {
 			check.Fault(key, "want an LDAP filter such as (objectClass=posixAccount): %v", plain(err))
@@ -140,13 +150,16 @@ func (s *settings) Validate(check *config.Checker) {
 func (s *settings) validateConnection(check *config.Checker) {
 	check.Require("url")
 	server, ok := parseURL(s.URL)
+	namesCertificates := s.CAFile != "" || s.ClientCertificate != nil
 	switch {
 	case !ok:
 		check.Fault("url", "want an address such as ldaps://ldap.example.com, with no login or path; those go in bind_dn, password and base_dn")
 	case server.Scheme == "ldaps" && s.StartTLS:
 		check.Fault("start_tls", "is for ldap:// addresses; ldaps:// is encrypted from the start")
-	case server.Scheme == "ldap" && s.CAFile != "" && !check.Has("start_tls"):
-		s.StartTLS = true // Whoever names a CA expects encryption.
+	case server.Scheme == "ldap" && namesCertificates && !check.Has("start_tls"):
+		s.StartTLS = true // Whoever names a certificate expects encryption.
+	case server.Scheme == "ldap" && s.ClientCertificate != nil && !s.StartTLS:
+		check.Fault("client_certificate", "needs an encrypted connection; use ldaps:// or start_tls")
 	}
 	if check.Has("bind_dn") || check.Has("password") {
 		// Servers take a name without a password, or the reverse, for an anonymous bind.
@@ -190,7 +203,7 @@ func (a *attributes) Validate(check *config.Checker) {
 
 func (s *settings) userQuery() query {
 	a := s.Attributes
-	status := statusAttributes
+	status := slices.Concat(statusAttributes, []string{attrObjectClass, attrKerberosName})
 	if s.domain != nil {
 		status = domainAccountAttributes
 	}
@@ -200,9 +213,11 @@ func (s *settings) userQuery() query {
 
 func (s *settings) groupQuery() query {
 	a := s.Attributes
-	attributes := slices.Concat(a.Member, []string{a.GroupName, a.GIDNumber, a.MemberUID, a.Login})
+	attributes := slices.Concat(a.Member, []string{a.GroupName, a.GIDNumber, a.MemberUID, a.Login, a.Email})
 	if s.domain != nil {
 		attributes = append(attributes, domainGroupAttributes...)
+	} else {
+		attributes = append(attributes, attrObjectClass, attrMemberURL, attrLabeledURI)
 	}
 	return s.query("groups", "group", s.GroupBaseDN, s.GroupFilter, attributes)
 }
@@ -226,6 +241,9 @@ func (s *settings) query(subject, keyPrefix, base, filter string, attributes []s
 
 // account names who we are to the server, for messages.
 func (s *settings) account() string {
+	if s.BindDN == "" && s.ClientCertificate != nil {
+		return "the account of client_certificate"
+	}
 	if s.BindDN == "" {
 		return "an anonymous user (bind_dn is not set)"
 	}

@@ -111,10 +111,16 @@ func (r *reading) readAll(ctx context.Context, s *session) error {
 	if usersErr != nil && !errors.As(usersErr, new(withheldError)) {
 		return usersErr
 	}
+	if err := r.applyDisabledFilter(ctx, s, usersErr == nil); err != nil {
+		return errors.Join(usersErr, err)
+	}
 	if usersErr == nil {
 		r.reportAccounts(ctx, s)
 	}
 	r.groups, groupsErr = search(ctx, s, r.groupQuery(), r.group)
+	if groupsErr == nil {
+		groupsErr = r.readDynamicGroups(ctx, s)
+	}
 	r.groupsMissing = groupsErr != nil
 
 	var probeErr error

@@ -21,6 +21,7 @@ const (
 	attrSID            = "objectSid"
 	attrSIDHistory     = "sIDHistory"
 	attrGroupType      = "groupType"
+	attrProxyAddresses = "proxyAddresses"
 
 	accountDisabled = 0x2
 
@@ -32,8 +33,8 @@ const (
 )
 
 var (
-	domainAccountAttributes = []string{attrAccountName, attrPrincipalName, attrAccountControl, attrAccountExpires, attrPrimaryGroup, attrSIDHistory}
-	domainGroupAttributes   = []string{attrGroupType, attrSIDHistory}
+	domainAccountAttributes = []string{attrAccountName, attrPrincipalName, attrAccountControl, attrAccountExpires, attrPrimaryGroup, attrSIDHistory, attrProxyAddresses}
+	domainGroupAttributes   = []string{attrGroupType, attrSIDHistory, attrAccountName, "cn", attrProxyAddresses}
 )
 
 // bySignIn stands for the SIDs that a person holds or not according to how and where they sign in:
@@ -54,13 +55,9 @@ func (d *domain) describeAccount(a *account, e *goldap.Entry) error {
 		if name != u.Login {
 			u.Aliases = append(u.Aliases, name)
 		}
-		if d.netBIOSName != "" {
-			u.Aliases = append(u.Aliases, d.netBIOSName+`\`+name)
-		}
-		if d.dnsName != "" {
-			u.Aliases = append(u.Aliases, name+"@"+d.dnsName)
-		}
+		u.Aliases = append(u.Aliases, d.qualified(name)...)
 	}
+	u.OtherNames = append(u.OtherNames, proxyAddresses(e)...)
 	u.Aliases = append(u.Aliases, values(e, attrPrincipalName)...)
 
 	if a.name.link.Kind() != identity.KindSID {
@@ -90,7 +87,11 @@ func (d *domain) describeAccount(a *account, e *goldap.Entry) error {
 }
 
 // describeGroup adds what Active Directory knows of a group. After an error it has no members.
-func (*domain) describeGroup(g *group, e *goldap.Entry) error {
+func (d *domain) describeGroup(g *group, e *goldap.Entry) error {
+	for _, name := range values(e, attrAccountName) {
+		g.otherNames = slices.Concat(g.otherNames, []string{name}, d.qualified(name))
+	}
+	g.otherNames = without(slices.Concat(g.otherNames, values(e, "cn"), proxyAddresses(e)), g.title)
 	g.primary = g.name.link
 	kind, err := integer(e, attrGroupType)
 	if err != nil {
@@ -105,6 +106,30 @@ func (*domain) describeGroup(g *group, e *goldap.Entry) error {
 		g.also = append(g.also, identity.DomainLocal)
 	}
 	return err
+}
+
+// qualified returns an account's or group's name as DOMAIN\name and as name@domain.
+func (d *domain) qualified(name string) []string {
+	var names []string
+	if d.netBIOSName != "" {
+		names = append(names, d.netBIOSName+`\`+name)
+	}
+	if d.dnsName != "" {
+		names = append(names, name+"@"+d.dnsName)
+	}
+	return names
+}
+
+// proxyAddresses returns the further mail addresses that Exchange keeps.
+func proxyAddresses(e *goldap.Entry) []string {
+	var addresses []string
+	for _, value := range values(e, attrProxyAddresses) {
+		kind, address, _ := strings.Cut(value, ":")
+		if strings.EqualFold(kind, "smtp") {
+			addresses = append(addresses, address)
+		}
+	}
+	return addresses
 }
 
 func integer(e *goldap.Entry, attribute string) (int64, error) {

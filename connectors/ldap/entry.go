@@ -14,6 +14,8 @@ import (
 	"github.com/aclsync/aclsync/identity"
 )
 
+const attrKerberosName = "krbPrincipalName"
+
 // An account is a person's entry. Its user lacks the link, which is settled once all are read.
 type account struct {
 	name   *name
@@ -25,14 +27,17 @@ type account struct {
 	idIsText bool
 	// withheld says that the server left out something that every account has.
 	withheld bool
+	classes  classSet
 	mark     mark
 	warnings []string
 }
 
 // A group is a group's entry, with its members as the directory spells them.
 type group struct {
-	name       *name
-	title      string
+	name  *name
+	title string
+	// otherNames are whatever else a deny may call the group.
+	otherNames []string
 	gid        identity.Principal
 	members    []*name
 	memberUIDs []string
@@ -45,8 +50,11 @@ type group struct {
 	// distribution marks a mailing list, which gives no access.
 	distribution bool
 	unread       bool
-	mark         mark
-	warnings     []string
+	// dynamic marks a group whose members are named by a search, and leftOut one that group_filter does not take.
+	dynamic, leftOut bool
+	classes          classSet
+	mark             mark
+	warnings         []string
 }
 
 func (r *reading) account(e *goldap.Entry) *account {
@@ -61,13 +69,11 @@ func (r *reading) account(e *goldap.Entry) *account {
 	if !utf8.ValidString(u.StableID) {
 		u.StableID = hex.EncodeToString([]byte(u.StableID))
 	}
-	for _, all := range [][]string{a.logins, values(e, attrs.Email)} {
-		for _, alias := range all {
-			if alias != u.Login && alias != u.Email {
-				u.Aliases = append(u.Aliases, alias)
-			}
-		}
-	}
+	u.OtherLogins = without(a.logins, u.Login)
+	u.OtherEmails = without(values(e, attrs.Email), u.Email)
+	u.OtherNames = append([]string{a.name.dn}, values(e, attrKerberosName)...)
+	u.Aliases = without(slices.Concat(u.OtherLogins, u.OtherEmails), u.Login, u.Email)
+	a.classes = classesOf(e)
 
 	// Leaving out only a bad number would let the person past a deny on it.
 	uid, uidErr := number(e, attrs.UIDNumber, identity.UID)
@@ -100,6 +106,13 @@ func (r *reading) account(e *goldap.Entry) *account {
 func (r *reading) group(e *goldap.Entry) *group {
 	attrs := &r.settings.Attributes
 	g := &group{name: r.names.of(e.DN), title: mainValue(e, attrs.GroupName), memberUIDs: values(e, attrs.MemberUID), mark: r.mark(e)}
+	g.otherNames = without(slices.Concat([]string{g.name.dn}, values(e, attrs.GroupName), values(e, attrs.Email)), g.title)
+	g.classes = classesOf(e)
+	if isDynamic(e) {
+		g.dynamic = true
+		g.unread = true
+		g.warnings = append(g.warnings, "is a dynamic group, so a deny on it, or on a group that contains it, denies everyone")
+	}
 	var err error
 	g.gid, err = number(e, attrs.GIDNumber, identity.GID)
 	if err != nil {
@@ -140,6 +153,21 @@ func values(e *goldap.Entry, attribute string) []string {
 		}
 	}
 	return nil
+}
+
+// without returns a new list of the texts that are not among the unwanted.
+func without(texts []string, unwanted ...string) []string {
+	var rest []string
+	for _, text := range texts {
+		if !slices.Contains(unwanted, text) {
+			rest = append(rest, text)
+		}
+	}
+	return rest
+}
+
+func hasClass(e *goldap.Entry, class string) bool {
+	return slices.ContainsFunc(values(e, attrObjectClass), func(value string) bool { return strings.EqualFold(value, class) })
 }
 
 // first returns the first value of the first of the attributes that has one.

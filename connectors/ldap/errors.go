@@ -114,7 +114,7 @@ func (d *directory) explainBind(err error) error {
 	return err
 }
 
-func (d *directory) explainSearch(q query, err error) error {
+func (s *session) explainSearch(q query, err error) error {
 	result, ok := errors.AsType[*goldap.Error](err)
 	if !ok {
 		if errors.As(err, new(lostError)) {
@@ -122,21 +122,26 @@ func (d *directory) explainSearch(q query, err error) error {
 		}
 		return err
 	}
+	limited := goldap.IsErrorAnyOf(err, goldap.LDAPResultSizeLimitExceeded, goldap.LDAPResultAdminLimitExceeded)
+	if limited && s.schema.dirsrv != nil {
+		return withheldError{fmt.Errorf("the server's size or look-through limit cut the list short; "+
+			"set nsPagedLookThroughLimit and nsPagedSizeLimit to -1 on the entry of %s", s.account())}
+	}
 	switch result.ResultCode {
 	case goldap.LDAPResultSizeLimitExceeded:
-		return withheldError{fmt.Errorf("the server's size limit cut the list short; lift it for %s (in OpenLDAP, limits with size.prtotal=unlimited)", d.account())}
+		return withheldError{fmt.Errorf("the server's size limit cut the list short; lift it for %s (in OpenLDAP, limits with size.prtotal=unlimited)", s.account())}
 	case goldap.LDAPResultTimeLimitExceeded:
-		return withheldError{fmt.Errorf("the server's time limit cut the list short; lift it for %s, or lower page_size", d.account())}
+		return withheldError{fmt.Errorf("the server's time limit cut the list short; lift it for %s, or lower page_size", s.account())}
 	case goldap.LDAPResultAdminLimitExceeded:
-		return withheldError{fmt.Errorf("an administrative limit stopped the search (%w); lift it for %s, or index the attributes in %s", err, d.account(), q.filterKey)}
+		return withheldError{fmt.Errorf("an administrative limit stopped the search (%w); lift it for %s, or index the attributes in %s", err, s.account(), q.filterKey)}
 	case goldap.LDAPResultNoSuchObject:
-		return fmt.Errorf("there is no such entry, or %s may not see it; check %s", d.account(), q.baseKey)
+		return fmt.Errorf("there is no such entry, or %s may not see it; check %s", s.account(), q.baseKey)
 	case goldap.LDAPResultInvalidDNSyntax:
 		return fmt.Errorf("the server does not accept that name; check %s", q.baseKey)
 	case goldap.LDAPResultReferral:
 		return fmt.Errorf("the server answers with a referral to another, which is not followed; check %s, or set url to the server that holds it", q.baseKey)
 	case goldap.LDAPResultInsufficientAccessRights:
-		return fmt.Errorf("%s may not search there; grant it read access", d.account())
+		return fmt.Errorf("%s may not search there; grant it read access", s.account())
 	}
 	return err
 }

@@ -62,6 +62,21 @@ func (f *fetch) run(ctx context.Context) error {
 	if _, err := f.findAccounts(ctx, f.idTerms()); err != nil {
 		return err
 	}
+	if err := f.followLeads(ctx); err != nil {
+		return err
+	}
+	if f.everyone == nil { // No watch keeps the record of unread groups.
+		if err := f.findDynamicGroups(ctx); err != nil {
+			return err
+		}
+	}
+	if err := f.applyDisabledFilter(ctx, f.session, false); err != nil {
+		return err
+	}
+	return f.checkRights(ctx)
+}
+
+func (f *fetch) followLeads(ctx context.Context) error {
 	for {
 		grew, err := f.findGroups(ctx, f.groupTerms())
 		if err == nil && !grew {
@@ -71,9 +86,24 @@ func (f *fetch) run(ctx context.Context) error {
 			return err
 		}
 		if !grew {
-			return f.checkRights(ctx)
+			return nil
 		}
 	}
+}
+
+// findDynamicGroups adds every dynamic group, and the groups that contain one.
+func (f *fetch) findDynamicGroups(ctx context.Context) error {
+	known := len(f.groups)
+	if err := f.readDynamicGroups(ctx, f.session); err != nil {
+		return err
+	}
+	if len(f.groups) == known {
+		return nil
+	}
+	for _, g := range f.groups[known:] {
+		f.groupSearch.found[g.name.dn] = true
+	}
+	return f.followLeads(ctx)
 }
 
 func (f *fetch) findAccounts(ctx context.Context, terms []string) (grew bool, err error) {
@@ -103,16 +133,15 @@ func (f *fetch) findGroups(ctx context.Context, terms []string) (grew bool, err 
 // checkRights needs some group to test, because a search by a hidden attribute finds none.
 func (f *fetch) checkRights(ctx context.Context) error {
 	sampled := *f.reading
-	if len(sampled.groups) == 0 {
+	if !slices.ContainsFunc(sampled.groups, func(g *group) bool { return !g.leftOut }) {
 		q := f.settings.groupQuery()
-		e, err := f.session.firstEntry(ctx, &goldap.SearchRequest{
-			BaseDN: q.base, Scope: goldap.ScopeWholeSubtree, SizeLimit: 1, Filter: q.filter, Attributes: []string{noAttributes},
-		})
+		q.attributes = []string{attrObjectClass}
+		e, err := f.session.anyEntry(ctx, q)
 		if err != nil {
 			return fmt.Errorf("read a group from %s: %w", f.settings.URL, err)
 		}
 		if e.DN != "" {
-			sampled.groups = []*group{{name: &name{dn: e.DN}}}
+			sampled.groups = []*group{{name: &name{dn: e.DN}, classes: classesOf(e)}}
 		}
 	}
 	return sampled.probeRights(ctx, f.session)

@@ -66,6 +66,7 @@ func (f *fetch) accountTerms() []string {
 	for _, a := range f.accounts {
 		named(a.logins...)
 		named(a.user.Email)
+		named(a.user.OtherEmails...)
 		owners[owner{foldedName(a.user.Login), a.primary}] = true
 		owners[owner{foldedName(a.user.Email), a.primary}] = true
 	}

@@ -53,7 +53,7 @@ func (r *reading) mark(e *goldap.Entry) mark {
 		return mark{}
 	}
 	r.newest = later(r.newest, e)
-	return markOf(e)
+	return r.settings.markOf(e)
 }
 
 func (r *reading) entries() []*name {
@@ -131,7 +131,7 @@ func (l *linker) user(a *account) identity.User {
 
 func (l *linker) group(g *group) identity.Group {
 	l.warn(g.name, g.warnings...)
-	out := identity.Group{Name: g.title, Unread: g.unread}
+	out := identity.Group{Name: g.title, OtherNames: g.otherNames, Unread: g.unread}
 	// Where one entry is a person and their own group, its link stands for the person. Otherwise
 	// the group's members would join every group that the person is in.
 	if !g.name.isAccount {

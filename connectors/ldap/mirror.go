@@ -50,11 +50,18 @@ func (s *settings) markAttributes() []string {
 	if s.domain != nil {
 		return []string{attrObjectGUID, attrUSN}
 	}
+	if s.dirsrv != nil {
+		return []string{attrUniqueID, attrModified}
+	}
 	return []string{attrEntryUUID, attrEntryCSN, attrModified}
 }
 
-func markOf(e *goldap.Entry) mark {
-	return mark{digestOf(cmp.Or(first(e, attrEntryUUID, attrObjectGUID), e.DN)), digestOf(first(e, attrUSN, attrEntryCSN, attrModified))}
+func (s *settings) markOf(e *goldap.Entry) mark {
+	id := first(e, attrEntryUUID, attrObjectGUID)
+	if s.dirsrv != nil {
+		id = uuidOf(first(e, attrUniqueID))
+	}
+	return mark{digestOf(cmp.Or(id, e.DN)), digestOf(first(e, attrUSN, attrEntryCSN, attrModified))}
 }
 
 // A node is as much of an entry as is needed to tell whom a change to it concerns.
@@ -72,6 +79,8 @@ type node struct {
 	// A group has members, in order, the accounts whose primary group it is, and a name.
 	members        []digest
 	primary, title digest
+	// dynamic marks a group that gives access to members whom the server finds by a search.
+	dynamic bool
 	// round is the mirror's when the entry was last read.
 	round int
 }
@@ -87,6 +96,7 @@ func (n *node) addAccount(a *account) {
 		n.hint = u.StableID
 	}
 	n.naming += digestOf([...]string{string(a.name.link), u.StableID, u.Login, u.Email, string(a.primary)}) + digestAll(a.logins)
+	n.naming += digestAll(u.OtherEmails) + digestAll(u.OtherNames)
 	n.state = digestOf([...]any{u.Name, u.Disabled, u.Expires.Unix(), digestAll(u.Aliases), digestAll(u.Principals)})
 	n.keys = append(make([]digest, 0, 3+len(a.logins)), byLink(a.name.link), byName(u.Login))
 	if a.primary != "" {
@@ -102,7 +112,8 @@ func (n *node) addGroup(g *group) {
 	if g.distribution {
 		return
 	}
-	n.naming += digestOf([...]any{g.name.link, g.title, g.gid, g.unread, digestAll(g.also)})
+	n.naming += digestOf([...]any{g.name.link, g.title, g.gid, g.unread, g.dynamic, g.leftOut, digestAll(g.also), digestAll(g.otherNames)})
+	n.dynamic = g.dynamic && !g.leftOut
 	n.primary = byPrimary(g.primary)
 	n.title = byName(g.title)
 	if len(n.keys) == 0 {
@@ -145,6 +156,8 @@ type mirror struct {
 	vacated map[digest]bool
 	census  census
 	round   int
+	// dynamic counts the dynamic nodes. While there is one, any change may move anyone in or out of it.
+	dynamic int
 
 	unread *unreadGroups
 	// partial says that the server withheld entries, so that nothing can be worked out.
@@ -168,6 +181,9 @@ func newMirror(r *reading, unread *unreadGroups) *mirror {
 
 func (m *mirror) index(n *node) {
 	m.census.add(n.censusEntry)
+	if n.dynamic {
+		m.dynamic++
+	}
 	for _, key := range n.keys {
 		m.byKey[key] = append(m.byKey[key], n)
 	}
@@ -181,6 +197,9 @@ func (m *mirror) remove(id digest) bool {
 	}
 	delete(m.nodes, id)
 	m.census.remove(n.censusEntry)
+	if n.dynamic {
+		m.dynamic--
+	}
 	for _, key := range n.keys {
 		m.byKey[key] = slices.DeleteFunc(m.byKey[key], func(other *node) bool { return other == n })
 		if len(m.byKey[key]) == 0 {
@@ -220,6 +239,9 @@ func (m *mirror) put(id digest, n *node) connectors.Hint {
 	moved := difference(old.members, n.members)
 	altered := old.state != n.state
 	*old = *n
+	if m.dynamic > 0 {
+		return anyone
+	}
 	if len(moved) == 0 && !altered {
 		return connectors.Hint{}
 	}

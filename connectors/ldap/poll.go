@@ -196,7 +196,7 @@ func (w *watch) rereadAll(ctx context.Context, q query) (newest time.Time, err e
 	}
 	for _, e := range found {
 		newest = later(newest, e)
-		m := markOf(e)
+		m := w.schema.markOf(e)
 		known := w.mirror.nodes[m.id]
 		// A timestamp alone cannot tell two changes in one second apart.
 		exactVersion := first(e, attrUSN, attrEntryCSN) != ""
@@ -235,11 +235,15 @@ func (s *session) sweep(ctx context.Context) sweep {
 	if err := s.connect(ctx); err != nil {
 		return sweep{err: err}
 	}
-	for _, q := range []query{s.schema.userQuery(), s.schema.groupQuery()} {
+	queries := []query{s.schema.userQuery(), s.schema.groupQuery()}
+	if s.schema.domain == nil {
+		queries = append(queries, s.schema.dynamicQuery())
+	}
+	for _, q := range queries {
 		q.attributes = s.schema.markAttributes()
 		q.controls = nil
 		err := s.pages(ctx, q, func(e *goldap.Entry) {
-			m := markOf(e)
+			m := s.schema.markOf(e)
 			versions[m.id] = m.version
 		})
 		// What a limit withholds is missing from the mirror too.

@@ -71,6 +71,9 @@ func (s *session) pages(ctx context.Context, q query, visit func(*goldap.Entry))
 		for _, entry := range page.Entries {
 			if _, repeated := seen[entry.DN]; !repeated {
 				seen[entry.DN] = struct{}{}
+				if s.schema.originalsOf(entry.DN) != "" {
+					continue
+				}
 				if err == nil {
 					err = s.joinRanges(ctx, entry, q.controls)
 				}

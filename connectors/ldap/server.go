@@ -28,9 +28,17 @@ func (d *directory) open(ctx context.Context) (*session, error) {
 }
 
 func (s *session) identify(ctx context.Context) error {
-	root, err := s.entry(ctx, "", nil, "supportedCapabilities", "defaultNamingContext", "configurationNamingContext")
-	if err != nil || !slices.Contains(values(root, "supportedCapabilities"), capabilityActiveDirectory) {
+	root, err := s.entry(ctx, "", nil, "supportedCapabilities", "defaultNamingContext", "configurationNamingContext",
+		"vendorName", "vendorVersion", "namingContexts")
+	if err != nil {
 		return err
+	}
+	if isDirsrv(root) {
+		s.schema = s.forDirsrv(root)
+		return nil
+	}
+	if !slices.Contains(values(root, "supportedCapabilities"), capabilityActiveDirectory) {
+		return nil
 	}
 	domain, err := s.readDomain(ctx, root)
 	if err == nil {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	goldap "github.com/go-ldap/ldap/v3"
@@ -26,6 +27,8 @@ type session struct {
 	conn   *goldap.Conn
 	// pageSize shrinks to what the server accepts. Zero asks for no paging.
 	pageSize int
+	// certificateShown says that the server asked for client_certificate on this connection.
+	certificateShown atomic.Bool
 }
 
 // connect dials, encrypts and binds, all within connect_timeout.
@@ -36,6 +39,9 @@ func (s *session) connect(ctx context.Context) error {
 		return fmt.Errorf("connect to %s: %w", s.URL, err)
 	}
 	trust := &tls.Config{RootCAs: roots, ServerName: s.server.Hostname(), MinVersion: tls.VersionTLS12}
+	if err := s.offerCertificate(trust); err != nil {
+		return fmt.Errorf("connect to %s: %w", s.URL, err)
+	}
 	ctx, cancel := context.WithTimeoutCause(ctx, time.Duration(s.ConnectTimeout), timeoutError{"connect_timeout", s.ConnectTimeout})
 	defer cancel()
 
@@ -47,6 +53,16 @@ func (s *session) connect(ctx context.Context) error {
 			return fmt.Errorf("start TLS with %s: %w", s.URL, explainStartTLS(err))
 		}
 	}
+	if err := s.signIn(ctx); err != nil {
+		return fmt.Errorf("sign in to %s as %s: %w", s.URL, s.account(), err)
+	}
+	return nil
+}
+
+func (s *session) signIn(ctx context.Context) error {
+	if s.BindDN == "" && s.ClientCertificate != nil {
+		return s.bindByCertificate(ctx)
+	}
 	if s.BindDN == "" {
 		return nil
 	}
@@ -56,7 +72,7 @@ func (s *session) connect(ctx context.Context) error {
 		})
 	}
 	if err := s.await(ctx, func() error { return s.conn.Bind(s.BindDN, s.Password.Reveal()) }); err != nil {
-		return fmt.Errorf("sign in to %s as %s: %w", s.URL, s.account(), s.explainBind(err))
+		return s.explainBind(err)
 	}
 	return nil
 }

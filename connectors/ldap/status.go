@@ -19,10 +19,11 @@ const (
 	attrEndTime        = "pwdEndTime"
 	attrShadowExpire   = "shadowExpire"
 	attrAccountLock    = "nsAccountLock"
+	attrKerberosExpiry = "krbPrincipalExpiration"
 	attrAccountControl = "userAccountControl"
 )
 
-var statusAttributes = []string{attrLockedTime, attrStartTime, attrEndTime, attrShadowExpire, attrAccountLock, attrAccountControl}
+var statusAttributes = []string{attrLockedTime, attrStartTime, attrEndTime, attrShadowExpire, attrAccountLock, attrKerberosExpiry, attrAccountControl}
 
 type status struct {
 	disabled bool
@@ -67,7 +68,7 @@ func (s *status) apply(attribute, value string, now time.Time) error {
 		s.disabled = s.disabled || now.Before(at)
 	case at.Unix() <= 0: // The permanent lock is 000001010000Z, and OpenLDAP takes the epoch for it too.
 		s.disabled = true
-	case attribute == attrEndTime:
+	case attribute == attrEndTime || attribute == attrKerberosExpiry:
 		s.expireBy(at)
 	default:
 		s.lockedOut = true

@@ -1,6 +1,7 @@
 package ldap
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"sync"
@@ -14,6 +15,7 @@ import (
 const (
 	attrHasChildren = "hasSubordinates"
 	maxFalseStarts  = 3
+	nothing         = "(!" + everything + ")"
 )
 
 // A refusedError says that the server will not do syncrepl for us.
@@ -51,7 +53,7 @@ func (w *watch) listen(ctx context.Context) error {
 // takeCookie gets the present position from a refresh that matches no entry.
 func (w *watch) takeCookie(ctx context.Context) error {
 	result, err := w.ask(ctx, &goldap.SearchRequest{
-		BaseDN: w.base(), Filter: "(!" + everything + ")", Attributes: []string{noAttributes},
+		BaseDN: w.base(), Filter: nothing, Attributes: []string{noAttributes},
 		Controls: []goldap.Control{goldap.NewControlSyncRequest(goldap.SyncRequestModeRefreshOnly, nil, false)},
 	})
 	if unanswered(err) {
@@ -64,7 +66,8 @@ func (w *watch) takeCookie(ctx context.Context) error {
 	if !ok || len(done.Cookie) == 0 {
 		return refusedError{errors.New("the server sent no cookie")}
 	}
-	w.cookie = done.Cookie
+	// 389 Directory Server writes the filter into the cookie, and takes it back only with that filter.
+	w.cookie = bytes.Replace(done.Cookie, []byte(nothing), []byte(everything), 1)
 	return nil
 }
 
@@ -120,7 +123,7 @@ func (w *watch) stream(ctx context.Context) error {
 	defer reader.Wait()
 	defer cancel()
 	response := w.conn.Syncrepl(ctx, &goldap.SearchRequest{
-		BaseDN: w.base(), Scope: goldap.ScopeWholeSubtree, Filter: everything, Attributes: []string{attrEntryUUID, attrHasChildren},
+		BaseDN: w.base(), Scope: goldap.ScopeWholeSubtree, Filter: everything, Attributes: []string{attrEntryUUID, attrHasChildren, attrObjectClass},
 	}, 0, goldap.SyncRequestModeRefreshAndPersist, w.cookie, false)
 	box := &inbox{ready: make(chan struct{}, 1)}
 	reader.Go(func() { box.fill(response) })
@@ -179,10 +182,18 @@ func (w *watch) handleEntry(ctx context.Context, e *goldap.Entry, c *goldap.Cont
 	if c.State == goldap.SyncStatePresent || e == nil {
 		return nil
 	}
-	if first(e, attrHasChildren) == "TRUE" { // It may have taken people out of the bases.
+	if mayHaveChildren(e) { // It may have taken people out of the bases.
 		w.changed(anyone)
 	}
 	return w.reread(ctx, e.DN, id, true)
+}
+
+// mayHaveChildren goes by the entry's class where the server does not say, as under 389's stock rights.
+func mayHaveChildren(e *goldap.Entry) bool {
+	if answer := first(e, attrHasChildren); answer != "" {
+		return answer == "TRUE"
+	}
+	return hasClass(e, "organizationalUnit") || hasClass(e, "nsContainer")
 }
 
 func (w *watch) handleInfo(c *goldap.ControlSyncInfo, present map[digest]bool) (cookie []byte) {

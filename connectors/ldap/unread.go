@@ -33,7 +33,7 @@ func (u *unreadGroups) remember(l identity.Listing) {
 		}
 		seen[i] = true
 		g := l.Groups[i]
-		unread = append(unread, identity.Group{Name: g.Name, Principals: slices.Clone(g.Principals), Unread: true})
+		unread = append(unread, identity.Group{Name: g.Name, OtherNames: g.OtherNames, Principals: slices.Clone(g.Principals), Unread: true})
 		for _, p := range g.Principals {
 			queue = append(queue, containers[p]...)
 		}

@@ -141,13 +141,18 @@ func (w *watch) hint(h connectors.Hint) {
 func (w *watch) reread(ctx context.Context, dn string, id digest, mayHaveMoved bool) error {
 	r := newReading(w.schema)
 	r.marked = true
-	for _, part := range []struct {
+	type reader struct {
 		query
 		visit func(*goldap.Entry)
-	}{
+	}
+	parts := []reader{
 		{r.userQuery(), func(e *goldap.Entry) { r.accounts = append(r.accounts, r.account(e)) }},
 		{r.groupQuery(), func(e *goldap.Entry) { r.groups = append(r.groups, r.group(e)) }},
-	} {
+	}
+	if w.schema.domain == nil {
+		parts = append(parts, reader{r.withMarks(w.schema.dynamicQuery()), func(e *goldap.Entry) { r.addDynamicGroups(e) }})
+	}
+	for _, part := range parts {
 		if !within(dn, part.base) {
 			continue
 		}
@@ -164,6 +169,10 @@ func (w *watch) reread(ctx context.Context, dn string, id digest, mayHaveMoved b
 			w.changed(anyone)
 			return nil
 		}
+	}
+	if err := r.applyDisabledFilter(ctx, w.session, false); err != nil {
+		w.changed(anyone)
+		return errors.Join(errStale, err)
 	}
 	nodes := nodesOf(r)
 	if nodes[id] == nil {

@@ -34,6 +34,12 @@ const (
 	LDAPFewIndexes = "# few indexes"
 )
 
+// Settings for Slapd that add dynamic groups. With the second, the server lists their members.
+const (
+	LDAPDynamicGroups  = "include /etc/ldap/schema/dyngroup.schema"
+	LDAPDynamicMembers = "moduleload dynlist\noverlay dynlist\ndynlist-attrset groupOfURLs memberURL member"
+)
+
 // An LDAP is an OpenLDAP server that belongs to one test.
 type LDAP struct {
 	// URL speaks plain LDAP and offers StartTLS. TLSURL speaks LDAPS.
@@ -103,7 +109,12 @@ func (s *LDAP) Restart(t testing.TB) {
 // adds an entry.
 func (s *LDAP) Apply(t testing.TB, ldif string) {
 	t.Helper()
-	cmd := exec.Command("ldapmodify", "-a", "-x", "-H", s.URL, "-D", "cn=admin,"+LDAPBase, "-w", "adminpw")
+	applyLDIF(t, s.URL, ldif)
+}
+
+func applyLDIF(t testing.TB, url, ldif string) {
+	t.Helper()
+	cmd := exec.Command("ldapmodify", "-a", "-x", "-H", url, "-D", "cn=admin,"+LDAPBase, "-w", "adminpw")
 	cmd.Stdin = strings.NewReader(ldif + "\n")
 	if out, err := cmd.CombinedOutput(); err != nil {
 		t.Fatalf("ldapmodify: %v\n%s", err, out)
