@@ -220,3 +220,16 @@ func TestFind(t *testing.T) {
 		}
 	}
 }
+
+func TestAPrefixCannotBlurTheNamesOfIndexes(t *testing.T) {
+	for prefix, valid := range map[string]bool{
+		"staging": true, "eu-west_2": true,
+		"": false, "a.b": false, "Staging": false, "a*": false, "-a": false, "a,b": false, strings.Repeat("a", 41): false,
+	} {
+		_, err := load(t, fmt.Sprintf("cluster: {url: \"http://localhost:9200\", prefix: %q}\nsources: {docs: {type: shelf, path: /srv}}\n", prefix))
+		refused := err != nil && strings.Contains(err.Error(), "cluster.prefix")
+		if valid && err != nil || !valid && !refused {
+			t.Errorf("%q: %v", prefix, err)
+		}
+	}
+}

@@ -45,9 +45,8 @@ func (c *cli) setupCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 	}
 	cmd.RunE = c.withApp(func(ctx context.Context, a *app.App, _ []string) error {
-		prefix := a.Config.Cluster.Prefix
-		if prefix != "" && !cmd.Flags().Changed("name") {
-			o.name += "." + prefix
+		if !cmd.Flags().Changed("name") {
+			o.name = a.Store.Names.Label()
 		}
 		return c.setup(ctx, a, o)
 	})

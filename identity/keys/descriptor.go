@@ -46,14 +46,14 @@ func describe(names store.Names, access *Access) descriptor {
 	for _, role := range access.Roles {
 		for _, rule := range role.Rules {
 			if !rule.ForAPI() && !rule.Void() {
-				d.Indices = append(d.Indices, describeRule(access, role, rule)...)
+				d.Indices = append(d.Indices, describeRule(names, access, role, rule)...)
 			}
 		}
 	}
 	return d
 }
 
-func describeRule(access *Access, role roles.Role, rule roles.Rule) (privileges []privilege) {
+func describeRule(names store.Names, access *Access, role roles.Role, rule roles.Rule) (privileges []privilege) {
 	barred := store.ReservedPatterns()
 	if !strings.HasPrefix(rule.Pattern, ".") {
 		barred = append(barred, ".*")
@@ -67,12 +67,13 @@ func describeRule(access *Access, role roles.Role, rule roles.Rule) (privileges 
 		// The cluster cannot see our mark, and adds up roles. Only synced documents have tokens, so
 		// this keeps a person's rules from opening them under any alias.
 		if rule.Permission.Reads() {
-			privileges = append(privileges, reading(namesLike(rule.Pattern, barred), rule, cluster.Not(cluster.Exists(store.TokenField))))
+			privileges = append(privileges, reading(namesLike(names, rule.Pattern, barred), rule, cluster.Not(cluster.Exists(store.TokenField))))
 		}
 		return privileges
 	}
-	entry := reading(namesLike(rule.Pattern, barred), rule)
-	if rule.Fields == nil && !roles.Overlap(rule.Pattern, store.ContentPrefix+"*") {
+	entry := reading(namesLike(names, rule.Pattern, barred), rule)
+	reachesContent := roles.Overlap(rule.Pattern, store.ContentPrefix+"*") || roles.Overlap(rule.Pattern, names.Content("*"))
+	if rule.Fields == nil && !reachesContent {
 		entry.Fields = nil // It would hide nothing there, and make the cluster refuse updates.
 	}
 	if rule.Permission.Reads() {
@@ -88,7 +89,7 @@ func describeRule(access *Access, role roles.Role, rule roles.Rule) (privileges 
 			}
 		}
 	}
-	entry.Names = []string{namesLike(rule.Pattern, barred)}
+	entry.Names = []string{namesLike(names, rule.Pattern, barred)}
 	entry.Privileges = []string{"write", "create_index", "indices:admin/mapping/put", "indices:admin/mappings/get"}
 	if rule.Permission == roles.Admin && (roles.Union{rule}).Everything() {
 		entry.Privileges = []string{"all"}
@@ -129,12 +130,27 @@ func hiding(rule roles.Rule) *roles.Fields {
 const timestampField = "_timestamp"
 
 // namesLike returns a regular expression, the cluster's only way to leave names out of a pattern.
-func namesLike(pattern string, except []string) string {
-	alternatives := make([]string, len(except))
-	for i, other := range except {
-		alternatives[i] = luceneRegexp(other)
+// It reads patterns as store.Names.Grant does, and leaves out other deployments' content.
+func namesLike(names store.Names, pattern string, except []string) string {
+	wanted := luceneRegexp(pattern)
+	ours := luceneRegexp(names.Content("*"))
+	if !names.SpellsOut(pattern) {
+		wanted = "((" + wanted + ")&~(" + ours + "))|" + byPlainName(names, pattern)
 	}
-	return "/(" + luceneRegexp(pattern) + ")&~(" + strings.Join(alternatives, "|") + ")/"
+	anyContent := luceneRegexp(store.PrefixedContentPattern) + "|" + luceneRegexp(store.ContentIndex("*"))
+	barred := []string{"((" + anyContent + ")&~(" + ours + "))"}
+	for _, other := range except {
+		barred = append(barred, luceneRegexp(other))
+		if !names.SpellsOut(other) {
+			barred = append(barred, byPlainName(names, other))
+		}
+	}
+	return "/(" + wanted + ")&~(" + strings.Join(barred, "|") + ")/"
+}
+
+// byPlainName matches the stored names of the content indexes whose plain names fit a pattern.
+func byPlainName(names store.Names, pattern string) string {
+	return "(" + luceneRegexp(names.Root()) + "((" + luceneRegexp(pattern) + ")&(" + luceneRegexp(store.ContentIndex("*")) + ")))"
 }
 
 var punctuation = regexp.MustCompile(`[[:punct:]]`)

@@ -191,6 +191,8 @@ func (m *Manager) warnings(key Key) []string {
 			warning = "gives nothing, because its query needs an attribute that the key lacks"
 		case rule.ForAPI() && key.Owner != "":
 			warning = "has no effect on a native key"
+		case unlimited && key.Service != "" && m.store.Names.Prefix != "":
+			warning = "passes on only reads of _cat, _cluster and _nodes, because cluster.prefix keeps keys from other deployments' indexes"
 		case unlimited && key.Service != "":
 			warning = "is as strong as aclsync's own cluster account: requests to that top-level API pass uninspected, " +
 				"whatever the other rules say, and can reach every index, stored keys and permissions included"

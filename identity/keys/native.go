@@ -31,6 +31,8 @@ type nativeMetadata struct {
 	// Fingerprint says what the key was last given. It is written with that in one step, so unlike
 	// a note in our own index it is true after any crash.
 	Fingerprint string `json:"aclsync_fingerprint"`
+	// Deployment is the cluster.prefix of the deployment that issued the key.
+	Deployment string `json:"aclsync_deployment,omitempty"`
 }
 
 // native returns what the cluster should hold for a key. The cluster cannot drop a token at its
@@ -44,7 +46,7 @@ func (m *Manager) native(ctx context.Context, key Key) (nativeKey, error) {
 	return nativeKey{
 		Expiration:  fmt.Sprintf("%dms", max(time.Until(key.Expires).Milliseconds(), 1)),
 		Descriptors: map[string]descriptor{"aclsync": d},
-		Metadata:    nativeMetadata{fingerprint([]any{d, key.Expires.UnixMilli()})},
+		Metadata:    nativeMetadata{Fingerprint: fingerprint([]any{d, key.Expires.UnixMilli()}), Deployment: m.store.Names.Prefix},
 	}, nil
 }
 
@@ -90,7 +92,7 @@ func (m *Manager) endWithAccount(ctx context.Context, key *Key) error {
 }
 
 func (m *Manager) mint(ctx context.Context, name string, body nativeKey) (id, secret string, err error) {
-	body.Name = "aclsync: " + name // The cluster refuses a name that starts with an underscore.
+	body.Name = m.store.Names.Label() + ": " + name // The cluster refuses a name that starts with an underscore.
 	for {
 		var made struct {
 			ID     string `json:"id"`

@@ -159,7 +159,7 @@ func (g *Gateway) admit(ctx context.Context, method, escapedPath, rawQuery strin
 		return nil, err
 	}
 	c.route.index = c.storedList(c.route.index)
-	c.action, err = c.route.action(access)
+	c.action, err = c.route.action(access, g.confined())
 	if err != nil {
 		return nil, err
 	}

@@ -144,4 +144,10 @@ func (c *call) limitsFields(name string) bool {
 
 // mayUsePipelines reports whether the key may name an ingest pipeline, which can send a document to any
 // index. A key that may define pipelines already has all the power of aclsync's own account.
-func (c *call) mayUsePipelines() bool { return !c.personal() && c.access.Roles.API("_ingest").Admin }
+func (c *call) mayUsePipelines() bool {
+	return !c.personal() && !c.confined() && c.access.Roles.API("_ingest").Admin
+}
+
+// confined reports whether admin on a top-level API stops short of the power of aclsync's own account.
+// It does in a deployment with a prefix, whose keys must not reach the others on the cluster.
+func (g *Gateway) confined() bool { return g.store.Names.Prefix != "" }

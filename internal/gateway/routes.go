@@ -71,8 +71,8 @@ type action struct {
 	verbatim bool
 }
 
-// action is the allow-list of APIs.
-func (r route) action(access *keys.Access) (action, error) {
+// action is the allow-list of APIs. With confined, nothing that could reach documents passes uninspected.
+func (r route) action(access *keys.Access, confined bool) (action, error) {
 	isRoot := r.index == "" && len(r.rest) == 0
 	if isRoot && r.readOnly() {
 		return action{handle: (*call).info}, nil
@@ -92,7 +92,7 @@ func (r route) action(access *keys.Access) (action, error) {
 	case !wellFormed || isRoot:
 		return action{}, forbidden("this key may not use [%s]", r)
 	case r.index == "":
-		return r.topLevel(access, a)
+		return r.topLevel(access, a, confined)
 	case a.handle == nil:
 		return action{handle: (*call).administer, use: toAdminister, verbatim: true}, nil
 	}
@@ -105,10 +105,12 @@ func (r route) String() string {
 }
 
 // topLevel decides on an API outside any index. inspected is how the gateway itself would answer.
-func (r route) topLevel(access *keys.Access, inspected action) (action, error) {
+func (r route) topLevel(access *keys.Access, inspected action, confined bool) (action, error) {
 	g := access.Roles.API(r.api)
 	isService := access.Key.Service != ""
-	if g.Admin && isService && !g.Denied {
+	onlyMonitors := r.readOnly() && slices.Contains([]string{"_cat", "_cluster", "_nodes"}, r.api)
+	mayPassOn := !confined || onlyMonitors
+	if g.Admin && isService && !g.Denied && mayPassOn {
 		return action{handle: (*call).passOn, verbatim: true}, nil
 	}
 	mayRead := inspected.use == toRead && (!isService || g.Read.Any())

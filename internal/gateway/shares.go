@@ -44,7 +44,7 @@ func (c *call) checkKey() error {
 	if err != nil {
 		return err
 	}
-	allowed, err := c.route.action(access)
+	allowed, err := c.route.action(access, c.confined())
 	if err != nil {
 		return err
 	}

@@ -50,6 +50,14 @@ func (n Names) Root() string {
 	return prefixedStart + n.Prefix + "."
 }
 
+// Label names the deployment in what it makes in the cluster besides indexes: its role and its native keys.
+func (n Names) Label() string {
+	if n.Prefix == "" {
+		return "aclsync"
+	}
+	return prefixedStart + n.Prefix
+}
+
 // hidden returns the name of an index whose plain name starts with a dot.
 func (n Names) hidden(plain string) string {
 	if n.Prefix == "" {
