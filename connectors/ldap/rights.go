@@ -162,7 +162,11 @@ func (s *session) hidden(ctx context.Context, entry sample) ([]string, error) {
 			_, err := s.conn.Compare(entry.dn, p.attribute, p.value)
 			return err
 		})
+		refusesComparing := p.attribute == attrObjectClass &&
+			goldap.IsErrorAnyOf(err, goldap.LDAPResultUnwillingToPerform, goldap.LDAPResultProtocolError)
 		switch {
+		case refusesComparing:
+			return []string{attrObjectClass}, nil
 		case goldap.IsErrorWithCode(err, goldap.LDAPResultInsufficientAccessRights):
 			hidden = append(hidden, p.attribute)
 		case unanswered(err):

@@ -89,8 +89,10 @@ func TestAServerThatQuotesThePasswordIsNotRepeated(t *testing.T) {
 }
 
 func TestAServerThatRefusesEveryComparisonIsReadWithAWarning(t *testing.T) {
-	listing := read(t, standIn{people: always(entryOf("ada")), compareCode: goldap.LDAPResultInsufficientAccessRights}.open(t))
-	wantText(t, strings.Join(listing.Warnings, "\n"), "may not compare")
+	for _, code := range []int{goldap.LDAPResultInsufficientAccessRights, goldap.LDAPResultUnwillingToPerform} {
+		listing := read(t, standIn{people: always(entryOf("ada")), compareCode: code}.open(t))
+		wantText(t, strings.Join(listing.Warnings, "\n"), "may not compare")
+	}
 }
 
 func TestGroupsWithDoubtfulMembersAreUnread(t *testing.T) {
