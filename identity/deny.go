@@ -123,10 +123,7 @@ func (x *denyIndex) search(p Principal) meaning {
 			m.unread = true
 		}
 		for _, key := range keyOf(name).matches() {
-			for _, user := range x.usersByKey[key] {
-				m.known = true
-				m.people.AddInt(user)
-			}
+			x.addUsers(&m, key)
 			for _, group := range x.groupsByKey[key] {
 				if seenGroups[group] {
 					continue
@@ -135,8 +132,18 @@ func (x *denyIndex) search(p Principal) meaning {
 				m.known = true
 				m.unread = m.unread || x.groups[group].Unread
 				queue = append(queue, x.groups[group].Members...)
+				for _, member := range x.groups[group].UnknownMembers {
+					x.addUsers(&m, nameKey{KindUser, loosen(member)})
+				}
 			}
 		}
 	}
 	return m
+}
+
+func (x *denyIndex) addUsers(m *meaning, key nameKey) {
+	for _, user := range x.usersByKey[key] {
+		m.known = true
+		m.people.AddInt(user)
+	}
 }

@@ -49,6 +49,9 @@ type Group struct {
 	OtherNames []string
 	Principals []Principal
 	Members    []Principal
+	// UnknownMembers are members whose ids are no account's. A deny on the group reaches whoever has
+	// such a name in another spelling, and an allow does not.
+	UnknownMembers []string
 	// Unread says that Members may lack someone. A deny on the group then denies everyone.
 	Unread bool
 }

@@ -104,16 +104,24 @@ func (p *People) addGroup(line int, next Group) error {
 func (p *People) Listing() identity.Listing {
 	listing := identity.Listing{Realm: Realm}
 	links := map[string]identity.Principal{}
+	isPerson := make(map[string]bool, len(p.people))
+	for _, person := range p.people {
+		isPerson[memberID(person.User.ID)] = true
+	}
 	for _, g := range p.groups {
 		members := slices.Clone(g.Groups)
+		var unknown []string
 		for _, id := range g.Members {
+			if !isPerson[id] {
+				unknown = append(unknown, id)
+			}
 			if links[id] == "" {
 				links[id] = identity.KindLink.Of("person/" + id)
 			}
 			members = append(members, links[id])
 		}
 		listing.Groups = append(listing.Groups, identity.Group{
-			Name: string(g.Token), Principals: []identity.Principal{g.Token}, Members: members, Unread: g.Fault != nil,
+			Name: string(g.Token), Principals: []identity.Principal{g.Token}, Members: members, UnknownMembers: unknown, Unread: g.Fault != nil,
 		})
 	}
 	for _, person := range p.people {
