@@ -67,7 +67,7 @@ func (h *leaseHolder) syncContent(ctx context.Context, j job, tally *run.Tally) 
 	request := content.Request{Options: j.options, OnlyIndexed: j.kind == sweep}
 	request.Grant = func(ctx context.Context) error {
 		if j.cause == trigger.ByCommand {
-			return h.grantNow(ctx, h.source.Name)
+			return h.grantNow(ctx, h.source.Name, tally)
 		}
 		return h.askToGrant(ctx, h.source.Name)
 	}

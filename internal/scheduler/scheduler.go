@@ -7,6 +7,7 @@ package scheduler
 import (
 	"context"
 	"errors"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -18,6 +19,7 @@ import (
 	"github.com/aclsync/aclsync/internal/scheduler/trigger"
 	"github.com/aclsync/aclsync/internal/status"
 	"github.com/aclsync/aclsync/internal/store"
+	"github.com/aclsync/aclsync/sync/access"
 )
 
 // A Scheduler's methods may be called concurrently.
@@ -63,14 +65,20 @@ func (s *Scheduler) command(ctx context.Context, names []string, kind store.Kind
 	return results
 }
 
-// grantNow gives the tokens of new policies to those who pass them, and waits for that.
-func (s *Scheduler) grantNow(ctx context.Context, source string) error {
+// grantNow gives the tokens of new policies to those who pass them, and waits for that. The command
+// does not print that run, so what it finds wrong with the new denies goes into the content run's tally.
+func (s *Scheduler) grantNow(ctx context.Context, source string, tally *run.Tally) error {
 	grant := func() run.Result {
 		return s.command(ctx, []string{source}, store.KindAccess, job{cause: trigger.ByPolicy})[0]
 	}
 	result := grant()
 	if result.Retry && result.Status == run.OK {
 		result = grant()
+	}
+	for _, problem := range result.Problems {
+		if strings.HasPrefix(problem.Message, access.UnknownDeniesWarning) {
+			tally.Warn("", problem.Message)
+		}
 	}
 	if result.Status == run.Failed || result.Status == run.Partial {
 		return errors.New(result.Message)

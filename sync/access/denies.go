@@ -7,6 +7,9 @@ import (
 	"github.com/aclsync/aclsync/identity"
 )
 
+// UnknownDeniesWarning starts the warning about denied names that fit nobody.
+const UnknownDeniesWarning = "denied names that fit no person or group, and so deny nobody"
+
 // warnOfUnknownDenies reports, in one warning, the denied names that fit nobody in a complete listing.
 func (p *pass) warnOfUnknownDenies() {
 	const maxExamples = 5
@@ -23,6 +26,6 @@ func (p *pass) warnOfUnknownDenies() {
 	}
 	slices.Sort(unknown)
 	unknown = slices.Compact(unknown)
-	p.tally.Warn("", fmt.Sprintf("denied names that fit no person or group, and so deny nobody: %d, such as %q",
-		len(unknown), unknown[:min(len(unknown), maxExamples)]))
+	examples := unknown[:min(len(unknown), maxExamples)]
+	p.tally.Warn("", fmt.Sprintf("%s: %d, such as %q", UnknownDeniesWarning, len(unknown), examples))
 }
