@@ -24,10 +24,12 @@ func TestDeniesReachEveryNameInOpenLDAP(t *testing.T) {
 	setMail := func(first, second string) string {
 		return s.expand(fmt.Sprintf("dn: %s\nchangetype: modify\nreplace: mail\nmail: %s@NAME.test\nmail: %s@NAME.test\n", adaDN, first, second))
 	}
-	directory := testbed.Slapd(t, testbed.LDAPPerson("ada", 1001, 1001, "uid: lovelace")+
+	directory := testbed.Slapd(t, testbed.LDAPPerson("ada", 1001, 1001)+
 		testbed.LDAPPerson(s.name, 1002, 1002)+
-		testbed.LDAPGroup("temps", 5001, "cn: interim", "memberUid: ada"))
+		testbed.LDAPGroup("temps", 5001, "memberUid: ada"))
 	directory.Apply(t, setMail("ada", "countess"))
+	directory.Apply(t, "dn: "+adaDN+"\nchangetype: modify\nadd: uid\nuid: lovelace")
+	directory.Apply(t, "dn: cn=temps,"+testbed.LDAPGroups+"\nchangetype: modify\nadd: cn\ncn: interim")
 	s.write("documents.jsonl", denying("first-mail", "ada@NAME.test")+denying("second-mail", "email:Countess@NAME.test")+
 		denying("second-uid", "lovelace")+denying("dn", adaDN)+
 		denying("second-cn", "group:Interim")+denying("group-dn", "CN=temps, "+testbed.LDAPGroups)+
