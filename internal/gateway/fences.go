@@ -8,6 +8,12 @@ import (
 // behind matches the documents behind any of the fences. An index that lists each document's
 // folders answers that about ten times as fast as one in which the start of the id has to be matched.
 func behind(fences []store.Fence, mapping *query.Mapping) query.Filter {
+	// An index that cannot match ids and containers exactly could let a document slip past.
+	containersType := mapping.TypeOf(store.MarkContainersField)
+	matchesContainers := containersType == "" || containersType == "keyword"
+	if mapping.TypeOf(store.MarkIDField) != "keyword" || !matchesContainers {
+		return query.Everything()
+	}
 	var ids, folders, containers []string
 	var filters []query.Filter
 	for _, fence := range fences {

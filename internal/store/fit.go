@@ -20,10 +20,13 @@ func Flaw(mappings json.RawMessage) string {
 	root := gjson.ParseBytes(mappings)
 	flaws := sourceFlaws(root.Get("_source"))
 	flaws = append(flaws, matchFlaws(TokenField, root.Get("properties."+TokenField))...)
-	// A fence finds its documents by these.
+	// A fence finds its documents by these. Where they are no keywords at all, as in a copy whose
+	// mappings the cluster guessed, the gateway has any fence cover the whole index.
 	for _, field := range []string{MarkIDField, MarkFoldersField, MarkContainersField} {
 		path := "properties." + strings.ReplaceAll(field, ".", ".properties.")
-		flaws = append(flaws, matchFlaws(field, root.Get(path))...)
+		if mapping := root.Get(path); mapping.Get("type").Str == "keyword" {
+			flaws = append(flaws, matchFlaws(field, mapping)...)
+		}
 	}
 	for _, section := range []string{"derived", "runtime"} {
 		for _, field := range slices.Sorted(maps.Keys(root.Get(section).Map())) {
