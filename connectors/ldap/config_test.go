@@ -62,3 +62,22 @@ func TestClearTextIsNoticedOnlyOffThisHost(t *testing.T) {
 		}
 	}
 }
+
+// Nothing is connected to here: the warning follows from the settings alone.
+func TestAHostedDirectoryWithoutADisabledFilterIsWarnedOf(t *testing.T) {
+	for _, c := range []struct {
+		host, filter string
+		want         bool
+	}{
+		{"ldap.google.com", "", true},
+		{"example.ldap.okta-emea.com", "", true},
+		{"ldap.google.com", " (suspended=true)", false},
+		{"ldap.example.com", "", false},
+	} {
+		d := open(t, "url: ldaps://"+c.host, "base_dn: dc=test", "disabled_filter:"+c.filter)
+		doubts := strings.Join(d.doubts(newReading(&d.settings)), "\n")
+		if strings.Contains(doubts, "set disabled_filter") != c.want {
+			t.Errorf("%+v: got %q", c, doubts)
+		}
+	}
+}

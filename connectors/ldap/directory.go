@@ -87,6 +87,9 @@ func (d *directory) Check(ctx context.Context) error {
 	for _, doubt := range d.doubts(r) {
 		d.log.Warn(doubt)
 	}
+	if warning := r.dynamicWarning(); warning != "" {
+		d.log.Warn(warning)
+	}
 	return nil
 }
 
@@ -154,6 +157,9 @@ func (d *directory) doubts(r *reading) []string {
 	if r.rightsUntested {
 		doubts = append(doubts, fmt.Sprintf("%s: %s may not compare attributes, so one that is hidden from it would go unnoticed; grant it the compare right",
 			d.URL, d.account()))
+	}
+	if d.DisabledFilter == "" && listsSuspendedPeople(d.server.Hostname()) {
+		doubts = append(doubts, d.URL+" goes on listing suspended people, who keep their access until you set disabled_filter")
 	}
 	return doubts
 }

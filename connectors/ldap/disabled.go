@@ -3,6 +3,7 @@ package ldap
 import (
 	"context"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -87,3 +88,8 @@ func negation(filter string) string {
 	}
 	return "(!" + filter + ")"
 }
+
+var hostedDirectory = regexp.MustCompile(`(?i)^ldap\.google\.com$|\.ldap\.okta(preview|-emea|-gov)?\.com$`)
+
+// listsSuspendedPeople reports whether a host is Google's or Okta's, whose marks only disabled_filter can read.
+func listsSuspendedPeople(host string) bool { return hostedDirectory.MatchString(host) }

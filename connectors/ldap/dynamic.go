@@ -2,6 +2,7 @@ package ldap
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -58,4 +59,14 @@ func (r *reading) addDynamicGroups(entries ...*goldap.Entry) {
 		g.leftOut = true
 		r.groups = append(r.groups, g)
 	}
+}
+
+// dynamicWarning sums up the dynamic groups that were read. It is empty if there are none.
+func (r *reading) dynamicWarning() string {
+	dynamic := slices.DeleteFunc(slices.Clone(r.groups), func(g *group) bool { return !g.dynamic })
+	if len(dynamic) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%s has dynamic groups (%d, such as %s); a deny on one, or on a group that contains one, denies everyone",
+		r.settings.URL, len(dynamic), dynamic[0].name.dn)
 }

@@ -5,6 +5,9 @@ package ldap
 import (
 	"testing"
 
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
+
 	"github.com/aclsync/aclsync/identity"
 	"github.com/aclsync/aclsync/internal/testbed"
 )
@@ -29,6 +32,11 @@ func TestDynamicGroups(t *testing.T) {
 		t.Run(way, func(t *testing.T) {
 			server := testbed.Slapd(t, entries, setting, testbed.LDAPDynamicGroups, testbed.LDAPDynamicMembers)
 			d := openAt(t, server.URL, quickly)
+			core, logs := observer.New(zap.WarnLevel)
+			d.log = zap.New(core)
+			if err := d.Check(t.Context()); err != nil || logs.FilterMessageSnippet(groupDN("temps")).Len() != 1 {
+				t.Errorf("the check gave %v and %v, want the dynamic group named", err, logs.All())
+			}
 			few, err := d.FetchPeople(t.Context(), []string{"bob"})
 			if err != nil {
 				t.Fatal(err)
