@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/aclsync/aclsync/internal/explain"
+	"github.com/aclsync/aclsync/internal/store"
 	"github.com/aclsync/aclsync/internal/testbed"
 )
 
@@ -51,9 +52,12 @@ sources:
 	if readers := decode[explain.Readers](t, s.askAbout("who", "", "second-uid")).People; len(readers) != 1 || readers[0].Login != s.name {
 		t.Errorf("the readers are %+v", readers)
 	}
+	// A fence cannot see her other names, and must know that.
+	s.wantText(s.stored(store.StateIndex, "source:NAME"), `"denies_by_name":true`)
 
 	// Her addresses change places, and a second source of the directory is added.
 	directory.Apply(t, setMail("countess", "ada"))
+	s.wantPreview(s.sync(0, "--dry-run").access)
 	s.configure(configuration + "  NAME-more: {type: jsonl, documents: documents.jsonl, directory: corp}\n")
 	s.sync(0)
 	s.wantFinds(ada, "typo")
