@@ -81,6 +81,23 @@ func TestATemplatesPipelineMustLeaveTheTokensAlone(t *testing.T) {
 	}
 }
 
+func TestAnIndexPipelineThatStopsTheSyncHasTheSourceRefused(t *testing.T) {
+	t.Parallel()
+	s := newSite(t).records(doc("kept", "x")+doc("revoked", "x"), person("ann", "x"))
+	s.sync(0)
+	ann := s.issue("ann")
+	s.wantFinds(ann, "kept", "revoked")
+
+	s.direct("PUT", "/search-NAME/_settings", `{"index.final_pipeline": "NAME"}`)
+	s.records(doc("kept", "x")+doc("revoked", "y"), person("ann", "x"))
+	s.wantText(s.output(1, "sync"), "index.final_pipeline of search-NAME")
+	s.wantText(s.wantRefused(ann, http.StatusServiceUnavailable), "index.final_pipeline of search-NAME")
+
+	s.direct("PUT", "/search-NAME/_settings", `{"index.final_pipeline": null}`)
+	s.sync(0)
+	s.wantFinds(ann, "kept")
+}
+
 func TestAClosedIndexStopsOnlyItsSource(t *testing.T) {
 	s := newSite(t)
 	s.configure(jsonlSource + "  NAME-b: {type: jsonl, documents: more.jsonl, identities: people.jsonl}\n")

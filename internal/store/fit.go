@@ -2,11 +2,14 @@ package store
 
 import (
 	"context"
+	"crypto/rand"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/tidwall/gjson"
 )
@@ -127,7 +130,7 @@ func Closed(index string) string {
 }
 
 // checkFit returns an error if a source's index must not be written. A missing one is fit.
-func (s *Store) checkFit(ctx context.Context, kind Kind, source string) error {
+func (s *Store) checkFit(ctx context.Context, kind Kind, source string, options ClaimOptions) error {
 	name := s.Names.Side(kind, source)
 	v, err := s.survey(ctx, name)
 	if err != nil {
@@ -140,7 +143,15 @@ func (s *Store) checkFit(ctx context.Context, kind Kind, source string) error {
 	if kind != KindContent {
 		return nil
 	}
-	return s.checkIndexPipelines(ctx, source, x.name, x.settings)
+	err = s.checkIndexPipelines(ctx, source, x.name, x.settings)
+	if err == nil || options.OnlyLook || ctx.Err() != nil {
+		return err
+	}
+	// The gateway sees a flaw for itself, but not a pipeline that keeps every revocation from being written.
+	refusal := Fence{ID: rand.Text(), Scope: WholeSource, Since: time.Now().UTC(), Cause: err.Error()}
+	return errors.Join(err, s.UpdateState(ctx, source, func(state *SourceState) {
+		state.Raise(refusal, func(string) bool { return false })
+	}))
 }
 
 // checkIndexPipelines checks the pipelines through which the cluster itself sends an index's documents.

@@ -64,7 +64,7 @@ func (s *Store) Claim(ctx context.Context, kind Kind, source string, options Cla
 	if err != nil || !exists {
 		return exists, err
 	}
-	return true, s.checkFit(ctx, kind, source)
+	return true, s.checkFit(ctx, kind, source, options)
 }
 
 // own is Claim, whatever the index's mappings have become.
