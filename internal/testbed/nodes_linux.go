@@ -32,7 +32,6 @@ transport.port: %[6]s
 discovery.seed_hosts: ["127.0.0.1:%[1]s"]
 cluster.initial_cluster_manager_nodes: [n0]
 cluster.routing.allocation.disk.threshold_enabled: false
-plugins.security.disabled: true
 `
 
 // Nodes starts a cluster from the installation of the shared node, without security. Only the
@@ -61,7 +60,13 @@ func Nodes(t testing.TB, count int) []*Node {
 			n.home, n.java = original.Settings.Path.Home, filepath.Dir(filepath.Dir(java))
 		}
 		succeed(t, os.CopyFS(n.dir+"/config", os.DirFS(n.home+"/config")))
-		succeed(t, os.WriteFile(n.dir+"/config/opensearch.yml", fmt.Appendf(nil, nodeSettings, managerPort, i, roles, n.dir, port, transport, 'a'+rune(i)), 0o644))
+		settings := fmt.Sprintf(nodeSettings, managerPort, i, roles, n.dir, port, transport, 'a'+rune(i))
+		// A node without the security plugin refuses its settings.
+		_, err := os.Stat(n.home + "/plugins/opensearch-security")
+		if err == nil {
+			settings += "plugins.security.disabled: true\n"
+		}
+		succeed(t, os.WriteFile(n.dir+"/config/opensearch.yml", []byte(settings), 0o644))
 		succeed(t, exec.Command("chown", "-R", "nobody", n.dir).Run())
 		nodes[i], n.URL = n, "http://127.0.0.1:"+port
 		t.Cleanup(n.Kill)
