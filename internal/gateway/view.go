@@ -28,7 +28,7 @@ func (c *call) whyNotServed(x *index, mapping *query.Mapping) string {
 	} else if why == "" && x.restored && c.personal() {
 		why = store.NotAccepted(x.name)
 	} else if why == "" && foldersMatchedByID(c.access.Sources[source].Fences, mapping) > store.MaxFences {
-		why = fmt.Sprintf("more was closed at once than %d fences can cover, and the documents are being rewritten", store.MaxFences)
+		why = store.TooManyFences(store.MaxFences)
 	}
 	if why == "" {
 		return ""

@@ -146,8 +146,12 @@ func (s *SourceState) Raise(f Fence, replaceable func(id string) bool) {
 		s.Fences[closed].ID = "shared-" + f.ID
 		return
 	}
-	cause := fmt.Sprintf("more was closed at once than %d fences can cover, and the documents are being rewritten", f.bound())
-	s.refuse(Fence{ID: f.ID, Scope: WholeSource, Since: f.Since, Cause: cause, StandsFor: &f.Scope}, replaceable)
+	s.refuse(Fence{ID: f.ID, Scope: WholeSource, Since: f.Since, Cause: TooManyFences(f.bound()), StandsFor: &f.Scope}, replaceable)
+}
+
+// TooManyFences is the reason to refuse a source that needs more fences than a bound allows.
+func TooManyFences(bound int) string {
+	return fmt.Sprintf("more was closed at once than %d fences can cover, and the documents are being rewritten", bound)
 }
 
 // bound is how many fences of this one's kind a source may have.
